@@ -1,0 +1,47 @@
+MAVEN := scripts/maven --batch-mode --no-transfer-progress
+DIST := target/dist
+# Folders are listed too, so that removing a file causes a rebuild.
+SOURCES := pom.xml $(wildcard */pom.xml) $(shell find */src -path '*/src/test' -prune -o -print)
+SCRIPTS := .ci/run $(wildcard scripts/* distribution/src/bin/* distribution/src/libexec/*)
+
+.PHONY: all demo test bench bench-jmh format clean
+.NOTPARALLEL:
+
+all: $(DIST)/.built
+
+# The old tree is unlinked and not overwritten, because running daemons still read its jars.
+$(DIST)/.built: $(SOURCES)
+	@scripts/require-tools build
+	@echo "Building $(DIST)"
+	@rm -rf $(DIST)
+	@$(MAVEN) --quiet -Dmaven.test.skip --projects distribution --also-make package
+	@touch $@
+
+demo: all
+	@scripts/require-tools demo
+	@scripts/demo
+
+test:
+	@scripts/require-tools build test
+	shellcheck --external-sources $(SCRIPTS)
+	$(MAVEN) -Pchecks clean verify
+	@touch $(DIST)/.built
+
+bench: all benchmarks/target/lib/.built
+	@scripts/require-tools bench
+	@scripts/benchmark io.tapdisk.bench.SideBySide $(ARGS)
+
+bench-jmh: benchmarks/target/lib/.built
+	@scripts/benchmark org.openjdk.jmh.Main $(ARGS)
+
+benchmarks/target/lib/.built: $(SOURCES)
+	@scripts/require-tools build
+	@$(MAVEN) --quiet -Dmaven.test.skip --projects benchmarks --also-make package
+	@touch $@
+
+format:
+	@scripts/require-tools build
+	@$(MAVEN) --quiet spotless:apply
+
+clean:
+	rm -rf target */target

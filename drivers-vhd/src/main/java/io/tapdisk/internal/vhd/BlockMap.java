@@ -1,0 +1,76 @@
+package io.tapdisk.internal.vhd;
+
+import io.tapdisk.driver.Image;
+import io.tapdisk.internal.vhd.format.Batmap;
+import io.tapdisk.internal.vhd.format.BlockTable;
+import io.tapdisk.internal.vhd.format.SparseLayout;
+import java.util.BitSet;
+
+/** Maps the guest's offsets to blocks and to positions in the file, and knows which blocks need no bitmap. */
+final class BlockMap {
+    private final BlockTable table;
+    private final int blockShift;
+    private final int bitmapBytes;
+    private final BitSet full;
+
+    BlockMap(SparseLayout layout) {
+        table = layout.table();
+        blockShift = Integer.numberOfTrailingZeros(layout.header().blockBytes());
+        bitmapBytes = layout.header().bitmapBytes();
+        full = layout.batmap().map(Batmap::fullBlocks).orElseGet(BitSet::new);
+    }
+
+    BlockTable table() {
+        return table;
+    }
+
+    int blockBytes() {
+        return 1 << blockShift;
+    }
+
+    int bitmapBytes() {
+        return bitmapBytes;
+    }
+
+    int sectorsPerBlock() {
+        return blockBytes() / Image.SECTOR_BYTES;
+    }
+
+    int blockAt(long offset) {
+        return (int) (offset >>> blockShift);
+    }
+
+    int offsetInBlock(long offset) {
+        return (int) offset & (blockBytes() - 1);
+    }
+
+    int sectorInBlock(long offset) {
+        return offsetInBlock(offset) / Image.SECTOR_BYTES;
+    }
+
+    int bytesToBlockEnd(long offset) {
+        return blockBytes() - offsetInBlock(offset);
+    }
+
+    /** The block must be allocated. */
+    long dataPosition(long offset) {
+        return table.bitmapPosition(blockAt(offset)) + bitmapBytes + offsetInBlock(offset);
+    }
+
+    /** Returns how many of the bytes from {@code offset} on lie in unallocated blocks. */
+    int unallocatedBytes(long offset, int length) {
+        long end = offset;
+        while (end < offset + length && !table.isAllocated(blockAt(end))) {
+            end += bytesToBlockEnd(end);
+        }
+        return (int) Math.min(end - offset, length);
+    }
+
+    boolean isFull(int block) {
+        return full.get(block);
+    }
+
+    void markFull(int block) {
+        full.set(block);
+    }
+}

@@ -1,0 +1,243 @@
+package io.tapdisk.internal.vhd;
+
+import io.tapdisk.DiskException;
+import io.tapdisk.ImageName;
+import io.tapdisk.driver.Host;
+import io.tapdisk.driver.Image;
+import io.tapdisk.driver.ImageFile;
+import io.tapdisk.driver.Request;
+import io.tapdisk.internal.util.Log;
+import io.tapdisk.internal.vhd.format.VhdFile;
+import java.util.Objects;
+import java.util.Optional;
+import org.jspecify.annotations.Nullable;
+
+/** A dynamic or differencing VHD: cuts requests at block borders, and sends each piece where its bitmap says. */
+final class SparseImage implements Image {
+    private final VhdFile vhd;
+    private final ImageFile file;
+    private final Optional<ImageName> parent;
+    private final Host host;
+    private final BlockMap map;
+    private final BitmapCache cache;
+    private @Nullable SparseWriter writer;
+
+    SparseImage(VhdFile vhd, Optional<ImageName> parent, Host host, int cacheBytes) {
+        this.vhd = vhd;
+        this.parent = parent;
+        this.host = host;
+        file = vhd.file();
+        map = new BlockMap(vhd.layout().orElseThrow());
+        cache = new BitmapCache(file, map, host, cacheBytes, this::serveInBlock);
+    }
+
+    @Override
+    public long size() {
+        return vhd.footer().currentSize();
+    }
+
+    @Override
+    public Optional<ImageName> parent() {
+        return parent;
+    }
+
+    @Override
+    public void read(Request request) {
+        while (true) {
+            int absent = map.unallocatedBytes(request.offset(), request.length());
+            int step = absent > 0 ? absent : map.bytesToBlockEnd(request.offset());
+            boolean last = step >= request.length();
+            Request piece = last ? request : request.split(step);
+            if (absent > 0) {
+                piece.askParent();
+            } else {
+                readInBlock(piece);
+            }
+            if (last) {
+                return;
+            }
+        }
+    }
+
+    @Override
+    public void extent(Request request) {
+        int absent = map.unallocatedBytes(request.offset(), request.length());
+        if (absent > 0) {
+            request.shorten(absent);
+            request.askParent();
+        } else {
+            request.shorten(map.bytesToBlockEnd(request.offset()));
+            describeInBlock(request);
+        }
+    }
+
+    @Override
+    public void write(Request request) {
+        change(request);
+    }
+
+    @Override
+    public void writeZeroes(Request request) {
+        change(request);
+    }
+
+    @Override
+    public void discard(Request request) {
+        change(request);
+    }
+
+    private void change(Request request) {
+        try {
+            if (writer == null) {
+                writer = new SparseWriter(vhd, map, cache, host);
+            }
+        } catch (DiskException e) {
+            Log.warn(e.getMessage());
+            request.complete(e.errno());
+            return;
+        }
+        while (map.bytesToBlockEnd(request.offset()) < request.length()) {
+            serveInBlock(request.split(map.bytesToBlockEnd(request.offset())));
+        }
+        serveInBlock(request);
+    }
+
+    @Override
+    public void flush(Request request) {
+        if (writer == null) {
+            file.sync(request);
+        } else {
+            writer.flush(request);
+        }
+    }
+
+    @Override
+    public void close() throws DiskException {
+        if (writer != null) {
+            writer.close();
+        }
+    }
+
+    private void serveInBlock(Request request) {
+        switch (request.kind()) {
+            case READ -> readInBlock(request);
+            case EXTENT -> describeInBlock(request);
+            case WRITE -> writeInBlock(request);
+            case WRITE_ZEROES -> zeroInBlock(request);
+            case DISCARD -> discardInBlock(request);
+            case FLUSH -> throw new IllegalArgumentException("a flush has no block");
+        }
+    }
+
+    private void readInBlock(Request request) {
+        if (map.isFull(map.blockAt(request.offset()))) {
+            readRun(request, true);
+            return;
+        }
+        Bitmap bitmap = readyBitmap(request);
+        if (bitmap != null) {
+            while (runBytes(request, bitmap) < request.length()) {
+                boolean present = isPresent(request, bitmap);
+                readRun(request.split(runBytes(request, bitmap)), present);
+            }
+            readRun(request, isPresent(request, bitmap));
+        }
+    }
+
+    private void readRun(Request run, boolean present) {
+        if (present) {
+            file.read(run, map.dataPosition(run.offset()));
+        } else {
+            run.askParent();
+        }
+    }
+
+    /** Present sectors that were zeroed or discarded are holes of the file, so the file has the last word. */
+    private void describeInBlock(Request request) {
+        if (!map.isFull(map.blockAt(request.offset()))) {
+            Bitmap bitmap = readyBitmap(request);
+            if (bitmap == null) {
+                return;
+            }
+            request.shorten(runBytes(request, bitmap));
+            if (!isPresent(request, bitmap)) {
+                request.askParent();
+                return;
+            }
+        }
+        file.extent(request, map.dataPosition(request.offset()));
+    }
+
+    private boolean isPresent(Request request, Bitmap bitmap) {
+        return bitmap.bits.isSet(map.sectorInBlock(request.offset()));
+    }
+
+    private int runBytes(Request request, Bitmap bitmap) {
+        return bitmap.bits.runLength(map.sectorInBlock(request.offset()), request.length() / SECTOR_BYTES)
+                * SECTOR_BYTES;
+    }
+
+    private void writeInBlock(Request request) {
+        if (map.isFull(map.blockAt(request.offset()))) {
+            writer().overwrite(request);
+            return;
+        }
+        Bitmap bitmap = readyBitmap(request);
+        if (bitmap == null) {
+            return;
+        }
+        if (bitmap.bits.areSet(map.sectorInBlock(request.offset()), request.length() / SECTOR_BYTES)) {
+            writer().overwrite(request);
+        } else {
+            writer().writeAndMark(request, bitmap);
+        }
+    }
+
+    /** Without a parent, absent sectors are zeros already. With one, the zeros must be present to hide it. */
+    private void zeroInBlock(Request request) {
+        if (parent.isPresent() || !request.mayDeallocate()) {
+            writeInBlock(request);
+        } else if (map.table().isAllocated(map.blockAt(request.offset()))) {
+            writer().overwrite(request);
+        } else {
+            request.complete();
+        }
+    }
+
+    /** Bits stay set: clearing one would bring back the parent's data, which the guest has overwritten. */
+    private void discardInBlock(Request request) {
+        if (map.table().isAllocated(map.blockAt(request.offset()))) {
+            file.discard(map.dataPosition(request.offset()), request.length(), request);
+        } else {
+            request.complete();
+        }
+    }
+
+    /** Returns null if the request has to wait, for a slot, a read or a new block. It is then served again later. */
+    private @Nullable Bitmap readyBitmap(Request request) {
+        int block = map.blockAt(request.offset());
+        Bitmap cached = cache.find(block);
+        if (cached != null) {
+            if (cached.ready) {
+                return cached;
+            }
+            cached.waiting.add(request);
+            return null;
+        }
+        Bitmap claimed = cache.claim(block, request);
+        if (claimed == null) {
+            if (writer != null) {
+                writer.makeRoom();
+            }
+        } else if (map.table().isAllocated(block)) {
+            cache.load(claimed);
+        } else {
+            writer().allocate(claimed);
+        }
+        return null;
+    }
+
+    private SparseWriter writer() {
+        return Objects.requireNonNull(writer);
+    }
+}

@@ -1,0 +1,126 @@
+package io.tapdisk.internal.vhd;
+
+import io.tapdisk.DiskException;
+import io.tapdisk.driver.Completion;
+import io.tapdisk.driver.Host;
+import io.tapdisk.driver.Image;
+import io.tapdisk.driver.ImageFile;
+import io.tapdisk.driver.Request;
+import io.tapdisk.internal.sys.Memory;
+import io.tapdisk.internal.util.Pool;
+import io.tapdisk.internal.vhd.format.Footers;
+import io.tapdisk.internal.vhd.format.SparseLayout;
+import io.tapdisk.internal.vhd.format.VhdFile;
+import java.util.BitSet;
+import java.util.Objects;
+import org.jspecify.annotations.Nullable;
+
+/** The part of a {@link SparseImage} that changes it. It is made at the first change, so that opening writes nothing. */
+final class SparseWriter {
+    private final VhdFile vhd;
+    private final SparseLayout layout;
+    private final ImageFile file;
+    private final BlockMap map;
+    private final BitmapCache cache;
+    private final Writeback writeback;
+    private final Allocator allocator;
+    private final Pool<FirstWrite> firstWrites = new Pool<>(FirstWrite::new);
+    private final BitSet filled = new BitSet();
+
+    /**
+     * Blocks while it undoes what a crash may have left: a lost footer, a wrong batmap, and unlisted blocks at the end,
+     * whose bytes would otherwise show through in new ones to programs that ignore bitmaps.
+     */
+    SparseWriter(VhdFile vhd, BlockMap map, BitmapCache cache, Host host) throws DiskException {
+        this.vhd = vhd;
+        this.map = map;
+        this.cache = cache;
+        layout = vhd.layout().orElseThrow();
+        file = vhd.file();
+        tidy(vhd, layout, filled);
+        writeback = new Writeback(file, map, cache, host);
+        allocator = new Allocator(vhd, map, host, layout.endOfData(), this::allocated);
+    }
+
+    private static void tidy(VhdFile vhd, SparseLayout layout, BitSet filled) throws DiskException {
+        Footers.seal(vhd.file(), vhd.footer(), layout.endOfData());
+        if (layout.batmap().isPresent()) {
+            layout.batmap().get().update(vhd.file(), filled);
+        }
+    }
+
+    void allocate(Bitmap bitmap) {
+        cache.clear(bitmap);
+        allocator.allocate(bitmap);
+    }
+
+    private void allocated(Bitmap bitmap) {
+        bitmap.unlisted = true;
+        writeback.changed(bitmap);
+    }
+
+    /** Writes or zeroes sectors whose bits need no change. */
+    void overwrite(Request request) {
+        store(request, request);
+    }
+
+    /** Writes or zeroes sectors, and then sets their bits. */
+    void writeAndMark(Request request, Bitmap bitmap) {
+        FirstWrite write = firstWrites.take();
+        write.request = request;
+        write.bitmap = bitmap;
+        bitmap.pins++;
+        store(request, write);
+    }
+
+    private void store(Request request, Completion done) {
+        long position = map.dataPosition(request.offset());
+        if (request.kind() == Request.Kind.WRITE) {
+            file.write(request, position, done);
+        } else {
+            file.zero(position, request.length(), request.mayDeallocate(), done);
+        }
+    }
+
+    void flush(Request request) {
+        writeback.flush(request);
+    }
+
+    /** Has dirty bitmaps written soon, because a request is waiting for a slot. */
+    void makeRoom() {
+        writeback.startIfDue();
+    }
+
+    /** After a failed flush the file is left as a crash would leave it: the table in memory is not the file's. */
+    void close() throws DiskException {
+        if (writeback.isClean()) {
+            tidy(vhd, layout, filled);
+        }
+    }
+
+    private final class FirstWrite implements Completion {
+        private @Nullable Request request;
+        private @Nullable Bitmap bitmap;
+
+        @Override
+        public void complete(int errno) {
+            Request written = Objects.requireNonNull(request);
+            Bitmap marked = Objects.requireNonNull(bitmap);
+            firstWrites.give(this);
+            if (errno == 0) {
+                marked.bits.set(map.sectorInBlock(written.offset()), written.length() / Image.SECTOR_BYTES);
+                if (marked.bits.areSet(0, map.sectorsPerBlock())) {
+                    map.markFull(marked.block);
+                    // blktap overwrites the page before the data of a block in the batmap, so that must be the block's
+                    // own.
+                    filled.set(
+                            marked.block,
+                            (map.table().bitmapPosition(marked.block) + map.bitmapBytes()) % Memory.PAGE_BYTES == 0);
+                }
+                writeback.changed(marked);
+            }
+            cache.unpin(marked);
+            written.complete(errno);
+        }
+    }
+}

@@ -1,0 +1,193 @@
+package io.tapdisk.internal.vhd;
+
+import io.tapdisk.Errno;
+import io.tapdisk.driver.Completion;
+import io.tapdisk.driver.Host;
+import io.tapdisk.driver.Image;
+import io.tapdisk.driver.ImageFile;
+import io.tapdisk.driver.Request;
+import io.tapdisk.driver.Timer;
+import io.tapdisk.internal.util.Log;
+import io.tapdisk.internal.vhd.format.BlockTable;
+import java.lang.foreign.MemorySegment;
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.BitSet;
+import java.util.List;
+import org.agrona.collections.IntArrayList;
+
+/**
+ * Makes changed bitmaps and table entries durable, after the data that they point to. One cycle runs at a time:
+ *
+ * <ol>
+ *   <li>Copy them aside. Every bit in the copy stands for a write that has completed.
+ *   <li>Sync, which makes those writes durable, and the zeroed bitmaps of new blocks.
+ *   <li>Write the copies, in any order. A crash here leaves each sector with its old or its new content.
+ *   <li>Sync again, and answer the flushes that arrived before the first step.
+ * </ol>
+ */
+final class Writeback {
+    private static final int LAZY_DELAY_MILLIS = 1000;
+    /** Leaves most of the engine's queue to the guest. */
+    private static final int MAX_WRITES_IN_FLIGHT = 64;
+
+    private final ImageFile file;
+    private final BlockMap map;
+    private final BitmapCache cache;
+    private final Timer lazyTimer;
+    private final MemorySegment stagedBitmaps;
+    private final MemorySegment stagedTable;
+    private final List<Bitmap> dirty = new ArrayList<>();
+    private final List<Bitmap> staged = new ArrayList<>();
+    private final IntArrayList stagedSectors = new IntArrayList();
+    private final BitSet isSectorStaged = new BitSet();
+    private final ArrayDeque<Request> flushes = new ArrayDeque<>();
+    private final Completion dataSynced = this::dataSynced;
+    private final Completion metadataWritten = this::metadataWritten;
+    private final Completion finished = this::finished;
+    private boolean running;
+    private boolean overdue;
+    private int flushesCovered;
+    private int nextWrite;
+    private int writesInFlight;
+    private int writeError;
+
+    Writeback(ImageFile file, BlockMap map, BitmapCache cache, Host host) {
+        this.file = file;
+        this.map = map;
+        this.cache = cache;
+        lazyTimer = host.timer(this::lazyDelayOver);
+        stagedBitmaps = host.allocate((long) cache.capacity() * map.bitmapBytes());
+        stagedTable = host.allocate((long) cache.capacity() * Image.SECTOR_BYTES);
+    }
+
+    void changed(Bitmap bitmap) {
+        markDirty(bitmap);
+        lazyTimer.start(LAZY_DELAY_MILLIS);
+        startIfDue();
+    }
+
+    private void markDirty(Bitmap bitmap) {
+        if (!bitmap.dirty) {
+            bitmap.dirty = true;
+            dirty.add(bitmap);
+        }
+    }
+
+    void flush(Request request) {
+        flushes.add(request);
+        startIfDue();
+    }
+
+    boolean isClean() {
+        return !running && dirty.isEmpty();
+    }
+
+    private void lazyDelayOver() {
+        overdue = true;
+        startIfDue();
+    }
+
+    void startIfDue() {
+        boolean pressed = overdue || cache.hasStarved() || 2 * dirty.size() > cache.capacity();
+        if (!running && (!flushes.isEmpty() || (pressed && !dirty.isEmpty()))) {
+            running = true;
+            overdue = false;
+            lazyTimer.stop();
+            flushesCovered = flushes.size();
+            stage();
+            file.sync(dataSynced);
+        }
+    }
+
+    private void stage() {
+        for (int index = 0; index < dirty.size(); index++) {
+            Bitmap bitmap = dirty.get(index);
+            bitmap.dirty = false;
+            bitmap.pins++;
+            MemorySegment.copy(
+                    bitmap.bits.memory(),
+                    bitmap.bits.offset(),
+                    stagedBitmaps,
+                    (long) index * map.bitmapBytes(),
+                    map.bitmapBytes());
+            staged.add(bitmap);
+            int sector = BlockTable.sectorOf(bitmap.block);
+            if (bitmap.unlisted && !isSectorStaged.get(sector)) {
+                isSectorStaged.set(sector);
+                map.table().copySector(sector, stagedTable, (long) stagedSectors.size() * Image.SECTOR_BYTES);
+                stagedSectors.addInt(sector);
+            }
+        }
+        dirty.clear();
+        isSectorStaged.clear();
+    }
+
+    private void dataSynced(int errno) {
+        if (errno != 0 || staged.isEmpty()) {
+            finished(errno);
+            return;
+        }
+        nextWrite = 0;
+        writeError = 0;
+        writeMore();
+    }
+
+    private void writeMore() {
+        while (writesInFlight < MAX_WRITES_IN_FLIGHT && nextWrite < staged.size() + stagedSectors.size()) {
+            writesInFlight++;
+            int index = nextWrite++;
+            if (index < staged.size()) {
+                long position = map.table().bitmapPosition(staged.get(index).block);
+                file.write(
+                        stagedBitmaps, (long) index * map.bitmapBytes(), map.bitmapBytes(), position, metadataWritten);
+            } else {
+                int tableIndex = index - staged.size();
+                long position = map.table().sectorPosition(stagedSectors.getInt(tableIndex));
+                file.write(
+                        stagedTable,
+                        (long) tableIndex * Image.SECTOR_BYTES,
+                        Image.SECTOR_BYTES,
+                        position,
+                        metadataWritten);
+            }
+        }
+    }
+
+    private void metadataWritten(int errno) {
+        writesInFlight--;
+        writeError = writeError == 0 ? errno : writeError;
+        writeMore();
+        if (writesInFlight == 0 && writeError == 0) {
+            file.sync(finished);
+        } else if (writesInFlight == 0) {
+            finished(writeError);
+        }
+    }
+
+    /** After a failure everything is dirty again, and the next flush or change tries anew. */
+    private void finished(int errno) {
+        if (errno != 0) {
+            Log.warn(file.path() + ": cannot make writes durable: " + Errno.describe(errno));
+            cache.failStarved(errno);
+        }
+        for (int index = 0; index < staged.size(); index++) {
+            Bitmap bitmap = staged.get(index);
+            if (errno == 0) {
+                bitmap.unlisted = false;
+            } else {
+                markDirty(bitmap);
+            }
+            cache.unpin(bitmap);
+        }
+        staged.clear();
+        stagedSectors.clear();
+        for (; flushesCovered > 0; flushesCovered--) {
+            flushes.remove().complete(errno);
+        }
+        running = false;
+        if (errno == 0 || !flushes.isEmpty()) {
+            startIfDue();
+        }
+    }
+}

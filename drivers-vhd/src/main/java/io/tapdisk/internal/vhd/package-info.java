@@ -1,0 +1,5 @@
+/** The {@code vhd} driver. docs/durability.md gives the order of its writes. */
+@NullMarked
+package io.tapdisk.internal.vhd;
+
+import org.jspecify.annotations.NullMarked;

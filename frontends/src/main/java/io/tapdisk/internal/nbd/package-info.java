@@ -1,0 +1,5 @@
+/** An NBD server. {@code Session} is the protocol, without I/O; {@code Connection} puts it on a socket. */
+@NullMarked
+package io.tapdisk.internal.nbd;
+
+import org.jspecify.annotations.NullMarked;

@@ -1,0 +1,22 @@
+package io.tapdisk;
+
+/**
+ * An image as users write it: {@code vhd:/srv/disk.vhd}.
+ *
+ * @param type the name of a driver
+ * @param location whatever that driver opens, usually a path
+ */
+public record ImageName(String type, String location) {
+    public static ImageName parse(String text) throws DiskException {
+        int colon = text.indexOf(':');
+        if (colon <= 0 || colon == text.length() - 1) {
+            throw new DiskException(Errno.EINVAL, text + ": expected TYPE:PATH, such as vhd:/srv/disk.vhd");
+        }
+        return new ImageName(text.substring(0, colon), text.substring(colon + 1));
+    }
+
+    @Override
+    public String toString() {
+        return type + ":" + location;
+    }
+}

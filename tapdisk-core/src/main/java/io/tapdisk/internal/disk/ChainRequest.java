@@ -1,0 +1,181 @@
+package io.tapdisk.internal.disk;
+
+import io.tapdisk.driver.Completion;
+import io.tapdisk.driver.Image;
+import io.tapdisk.driver.Request;
+import io.tapdisk.internal.sys.Memory;
+import java.lang.foreign.MemorySegment;
+import java.util.Objects;
+import org.jspecify.annotations.Nullable;
+
+/** A request on its way down a chain. This is the one place where the chain is walked. */
+final class ChainRequest implements Request {
+    private final Chain chain;
+
+    private Kind kind = Kind.READ;
+    private long offset;
+    private int length;
+    private long address;
+    private boolean mayDeallocate;
+    private int depth;
+    private boolean unanswered;
+
+    /** The request that entered the chain. It outlives its own answer until all parts split from it have theirs. */
+    private ChainRequest whole = this;
+
+    private int unansweredParts;
+    private int firstError;
+    private @Nullable Completion done;
+    private Chain.@Nullable ExtentListener extentListener;
+
+    ChainRequest(Chain chain) {
+        this.chain = chain;
+    }
+
+    ChainRequest begin(Kind kind, long offset, int length, long address, @Nullable Completion done) {
+        this.kind = kind;
+        this.offset = offset;
+        this.length = length;
+        this.address = address;
+        this.done = done;
+        mayDeallocate = false;
+        depth = 0;
+        unanswered = true;
+        whole = this;
+        unansweredParts = 1;
+        firstError = 0;
+        return this;
+    }
+
+    ChainRequest beginExtent(long offset, int length, Chain.ExtentListener listener) {
+        extentListener = listener;
+        return begin(Kind.EXTENT, offset, length, 0, null);
+    }
+
+    ChainRequest deallocating(boolean allowed) {
+        mayDeallocate = allowed;
+        return this;
+    }
+
+    @Override
+    public Kind kind() {
+        return kind;
+    }
+
+    @Override
+    public long offset() {
+        return offset;
+    }
+
+    @Override
+    public int length() {
+        return length;
+    }
+
+    @Override
+    public MemorySegment data() {
+        MemorySegment data = Memory.view(address(), length);
+        return kind == Kind.READ ? data : data.asReadOnly();
+    }
+
+    @Override
+    public long address() {
+        require(kind == Kind.READ || kind == Kind.WRITE, "only reads and writes carry data");
+        return address;
+    }
+
+    @Override
+    public boolean mayDeallocate() {
+        return mayDeallocate;
+    }
+
+    @Override
+    public ChainRequest split(int headLength) {
+        require(kind != Kind.EXTENT, "an extent query is shortened, not split");
+        require(isWholeSectors(headLength) && headLength < length, "a split must leave whole sectors on both sides");
+        ChainRequest head = chain.requests().take().begin(kind, offset, headLength, address, null);
+        head.mayDeallocate = mayDeallocate;
+        head.depth = depth;
+        head.whole = whole;
+        whole.unansweredParts++;
+        offset += headLength;
+        address += headLength;
+        length -= headLength;
+        return head;
+    }
+
+    @Override
+    public void shorten(long newLength) {
+        require(kind == Kind.EXTENT, "only an extent query can be shortened");
+        if (newLength < length) {
+            require(isWholeSectors(newLength), "an extent must be whole sectors");
+            length = (int) newLength;
+        }
+    }
+
+    private static boolean isWholeSectors(long bytes) {
+        return bytes > 0 && bytes % Image.SECTOR_BYTES == 0;
+    }
+
+    @Override
+    public void askParent() {
+        requireQuestion();
+        depth++;
+        long inParent = depth < chain.depth() ? chain.image(depth).size() - offset : 0;
+        if (inParent <= 0) {
+            completeAsZeros();
+        } else if (kind == Kind.EXTENT) {
+            shorten(inParent);
+            chain.image(depth).extent(this);
+        } else if (inParent >= length) {
+            chain.image(depth).read(this);
+        } else {
+            chain.image(depth).read(split((int) inParent));
+            completeAsZeros();
+        }
+    }
+
+    @Override
+    public void completeAsZeros() {
+        requireQuestion();
+        if (kind == Kind.READ) {
+            Memory.zero(address, length);
+        }
+        answer(0, true);
+    }
+
+    @Override
+    public void complete(int errno) {
+        require(errno >= 0, "an errno is positive");
+        answer(errno, false);
+    }
+
+    private void answer(int errno, boolean zeros) {
+        unanswered = false;
+        if (kind == Kind.EXTENT) {
+            chain.requests().give(this);
+            Objects.requireNonNull(extentListener).extentFound(errno, length, zeros);
+            return;
+        }
+        ChainRequest origin = whole;
+        if (!origin.equals(this)) {
+            chain.requests().give(this);
+        }
+        origin.firstError = origin.firstError == 0 ? errno : origin.firstError;
+        if (--origin.unansweredParts == 0) {
+            chain.requests().give(origin);
+            Objects.requireNonNull(origin.done).complete(origin.firstError);
+        }
+    }
+
+    private void requireQuestion() {
+        require(kind == Kind.READ || kind == Kind.EXTENT, "that answer is only for reads and extent queries");
+    }
+
+    private void require(boolean condition, String rule) {
+        if (!unanswered || !condition) {
+            throw new IllegalStateException("driver error in a " + kind + " at " + offset + ": "
+                    + (unanswered ? rule : "it was already answered"));
+        }
+    }
+}

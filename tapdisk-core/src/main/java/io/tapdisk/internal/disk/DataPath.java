@@ -1,0 +1,133 @@
+package io.tapdisk.internal.disk;
+
+import io.tapdisk.DiskException;
+import io.tapdisk.driver.Completion;
+import io.tapdisk.driver.Image;
+import io.tapdisk.driver.Request;
+import io.tapdisk.internal.align.Aligner;
+import io.tapdisk.internal.align.OverlapGuard;
+import io.tapdisk.internal.io.EventLoop;
+import io.tapdisk.internal.sys.Memory;
+import io.tapdisk.internal.util.Pool;
+import java.util.Objects;
+import org.jspecify.annotations.Nullable;
+
+/** Carries valid commands out on an open chain: aligns them, orders overlapping changes, and adds the flush for FUA. */
+final class DataPath implements Aligner.Target {
+    /** The most that a driver is asked to discard, zero or describe at once. */
+    static final int MAX_STEP_BYTES = 256 << 20;
+
+    interface Listener {
+        void finished(Command command, int errno);
+    }
+
+    private final Chain chain;
+    private final EventLoop loop;
+    private final Listener listener;
+    private final Aligner aligner = new Aligner(this, Image.SECTOR_BYTES);
+    private final OverlapGuard guard = new OverlapGuard();
+    private final Pool<Execution> executions = new Pool<>(Execution::new);
+
+    DataPath(Chain chain, EventLoop loop, Listener listener) {
+        this.chain = chain;
+        this.loop = loop;
+        this.listener = listener;
+    }
+
+    Chain chain() {
+        return chain;
+    }
+
+    EventLoop loop() {
+        return loop;
+    }
+
+    Aligner aligner() {
+        return aligner;
+    }
+
+    void start(Command command) {
+        executions.take().start(command);
+    }
+
+    @Override
+    public void read(long address, int length, long position, Completion done) {
+        chain.read(address, length, position, done);
+    }
+
+    @Override
+    public void write(long address, int length, long position, Completion done) {
+        chain.write(address, length, position, done);
+    }
+
+    void close() throws DiskException {
+        aligner.close();
+        chain.close();
+    }
+
+    private final class Execution extends OverlapGuard.Claim implements Completion, Runnable, Chain.ExtentListener {
+        private final Sweep sweep = new Sweep(DataPath.this, this);
+        private @Nullable Command command;
+        private boolean holdsClaim;
+        private int outcome;
+
+        void start(Command next) {
+            command = next;
+            holdsClaim = next.changesData();
+            switch (next.kind) {
+                case READ -> aligner.read(next.address, (int) next.length, next.offset, this);
+                case WRITE, WRITE_ZEROES, DISCARD -> guard.acquire(this, next.offset, next.length, Image.SECTOR_BYTES);
+                case FLUSH -> chain.flush(this);
+                case EXTENT -> {
+                    long start = Memory.alignDown(next.offset, Image.SECTOR_BYTES);
+                    long end = Memory.alignUp(next.offset + next.length, Image.SECTOR_BYTES);
+                    chain.extent(start, (int) Math.min(end - start, MAX_STEP_BYTES), this);
+                }
+            }
+        }
+
+        private Command command() {
+            return Objects.requireNonNull(command);
+        }
+
+        @Override
+        protected void granted() {
+            Command change = command();
+            if (change.kind == Request.Kind.WRITE) {
+                aligner.write(change.address, (int) change.length, change.offset, this);
+            } else {
+                sweep.start(change);
+            }
+        }
+
+        @Override
+        public void extentFound(int errno, int length, boolean zeros) {
+            Command query = command();
+            query.extentLength = Math.min(query.length, length - query.offset % Image.SECTOR_BYTES);
+            query.extentIsZeros = zeros;
+            complete(errno);
+        }
+
+        /** Goes on from the loop, so that no driver is entered from inside its own answer. */
+        @Override
+        public void complete(int errno) {
+            outcome = errno;
+            loop.defer(this);
+        }
+
+        @Override
+        public void run() {
+            Command finished = command();
+            if (holdsClaim) {
+                holdsClaim = false;
+                guard.release(this);
+                if (outcome == 0 && finished.forceUnitAccess) {
+                    chain.flush(this);
+                    return;
+                }
+            }
+            executions.give(this);
+            listener.finished(finished, outcome);
+        }
+    }
+}

@@ -1,0 +1,96 @@
+package io.tapdisk.internal.disk;
+
+import io.tapdisk.DiskException;
+import io.tapdisk.ImageName;
+import io.tapdisk.internal.file.LinuxStorage;
+import io.tapdisk.internal.io.Engines;
+import io.tapdisk.internal.io.EventLoop;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CompletionException;
+import java.util.function.Consumer;
+
+/** The thread that owns a disk, as other threads see it. Each method blocks until that thread has done the work. */
+public final class DiskThread {
+    /** Work for the disk's thread. */
+    public interface Task<T> {
+        T run(Disk disk) throws DiskException;
+    }
+
+    private final CompletableFuture<Disk> opened = new CompletableFuture<>();
+    private final CompletableFuture<DiskThread> ended = new CompletableFuture<>();
+
+    private DiskThread() {}
+
+    /** An unchecked exception on the new thread goes to the default handler, which should stop the process. */
+    public static DiskThread open(ImageName name, boolean readOnly, Drivers drivers) throws DiskException {
+        DiskThread thread = new DiskThread();
+        Thread.ofPlatform().daemon().name("disk").start(() -> thread.serve(name, readOnly, drivers));
+        await(thread.opened);
+        return thread;
+    }
+
+    private void serve(ImageName name, boolean readOnly, Drivers drivers) {
+        try (EventLoop loop = new EventLoop(Engines.best())) {
+            Disk disk = Disk.open(name, readOnly, new Environment(loop, LinuxStorage.on(loop.engine()), drivers));
+            opened.complete(disk);
+            // Front ends may still be sending their last replies after the disk has closed.
+            loop.runUntil(() -> disk.state() == Disk.State.CLOSED && loop.isIdle());
+        } catch (DiskException e) {
+            opened.completeExceptionally(e);
+        }
+        ended.complete(this);
+    }
+
+    /** Returns the disk, for its thread-safe accessors. */
+    public Disk disk() {
+        return opened.join();
+    }
+
+    public <T> T call(Task<T> task) throws DiskException {
+        CompletableFuture<T> result = new CompletableFuture<>();
+        disk().loop().execute(() -> {
+            try {
+                result.complete(task.run(disk()));
+            } catch (DiskException e) {
+                result.completeExceptionally(e);
+            }
+        });
+        return await(result);
+    }
+
+    public void run(Consumer<Disk> action) throws DiskException {
+        call(disk -> {
+            action.accept(disk);
+            return disk;
+        });
+    }
+
+    public void pause() throws DiskException {
+        await(call(Disk::pause));
+    }
+
+    public void resume(ImageName image) throws DiskException {
+        call(disk -> {
+            disk.resume(image);
+            return disk;
+        });
+    }
+
+    /** Closes the disk and ends the thread. Its front ends must have been detached. */
+    public void close() throws DiskException {
+        CompletableFuture<Disk> closed = call(Disk::close);
+        ended.join();
+        await(closed);
+    }
+
+    private static <T> T await(CompletableFuture<T> future) throws DiskException {
+        try {
+            return future.join();
+        } catch (CompletionException e) {
+            if (e.getCause() instanceof DiskException failure) {
+                throw failure;
+            }
+            throw e;
+        }
+    }
+}

@@ -1,0 +1,43 @@
+package io.tapdisk.internal.disk;
+
+import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
+import io.tapdisk.ImageName;
+import io.tapdisk.driver.Driver;
+import java.util.Map;
+import java.util.ServiceConfigurationError;
+import java.util.ServiceLoader;
+import java.util.TreeMap;
+
+/** The drivers that a process can open images with. */
+public final class Drivers {
+    private final Map<String, Driver> byType = new TreeMap<>();
+
+    public Drivers(Iterable<? extends Driver> drivers) {
+        // The first on the class path wins, so an added jar cannot displace a built-in driver.
+        drivers.forEach(driver -> byType.putIfAbsent(driver.type(), driver));
+    }
+
+    public static Drivers installed() throws DiskException {
+        try {
+            return new Drivers(ServiceLoader.load(Driver.class));
+        } catch (ServiceConfigurationError | LinkageError e) {
+            throw new DiskException(Errno.EINVAL, "cannot load a driver: " + e.getMessage());
+        }
+    }
+
+    /** Returns the name in the form that is listed and reopened, whatever the working folder is by then. */
+    public ImageName absolute(ImageName name) throws DiskException {
+        return new ImageName(name.type(), find(name).absolute(name.location()));
+    }
+
+    Driver find(ImageName name) throws DiskException {
+        Driver driver = byType.get(name.type());
+        if (driver == null) {
+            throw new DiskException(
+                    Errno.EINVAL,
+                    name + ": unknown type '" + name.type() + "'; the types are " + String.join(", ", byType.keySet()));
+        }
+        return driver;
+    }
+}

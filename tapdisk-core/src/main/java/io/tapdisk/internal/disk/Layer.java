@@ -1,0 +1,93 @@
+package io.tapdisk.internal.disk;
+
+import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
+import io.tapdisk.driver.Access;
+import io.tapdisk.driver.Host;
+import io.tapdisk.driver.ImageFile;
+import io.tapdisk.driver.Storage;
+import io.tapdisk.driver.Timer;
+import io.tapdisk.internal.sys.Mapping;
+import java.lang.foreign.Arena;
+import java.lang.foreign.MemorySegment;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+import java.util.concurrent.Executor;
+import org.jspecify.annotations.Nullable;
+
+/** One image of a chain, with everything that was lent to it. */
+final class Layer implements Host, Storage {
+    private final Environment environment;
+    private final Access access;
+    private final Set<Path> filesOfChain;
+    private final List<ImageFile> files = new ArrayList<>();
+    private final List<Timer> timers = new ArrayList<>();
+    private @Nullable Arena arena;
+
+    Layer(Environment environment, Access access, Set<Path> filesOfChain) {
+        this.environment = environment;
+        this.access = access;
+        this.filesOfChain = filesOfChain;
+    }
+
+    @Override
+    public Access access() {
+        return access;
+    }
+
+    @Override
+    public Storage storage() {
+        return this;
+    }
+
+    @Override
+    public ImageFile open(Path path, Access wanted) throws DiskException {
+        if (wanted != Access.INSPECT && !filesOfChain.add(locate(path).orElse(path))) {
+            throw new DiskException(Errno.ELOOP, path + ": loop of parents: the image is its own ancestor");
+        }
+        ImageFile file = environment.storage().open(path, wanted);
+        files.add(file);
+        return file;
+    }
+
+    @Override
+    public void create(Path path, Content content) throws DiskException {
+        environment.storage().create(path, content);
+    }
+
+    @Override
+    public Optional<Path> locate(Path path) {
+        return environment.storage().locate(path);
+    }
+
+    @Override
+    public MemorySegment allocate(long bytes) {
+        if (arena == null) {
+            arena = Arena.ofShared();
+        }
+        return Mapping.anonymousIn(arena, bytes);
+    }
+
+    @Override
+    public Timer timer(Runnable action) {
+        Timer timer = environment.loop().timer(action);
+        timers.add(timer);
+        return timer;
+    }
+
+    @Override
+    public Executor executor() {
+        return environment.loop();
+    }
+
+    void release() {
+        timers.forEach(Timer::stop);
+        files.forEach(ImageFile::close);
+        if (arena != null) {
+            arena.close();
+        }
+    }
+}

@@ -1,0 +1,184 @@
+package io.tapdisk.internal.file;
+
+import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
+import io.tapdisk.driver.Completion;
+import io.tapdisk.driver.ImageFile;
+import io.tapdisk.driver.Request;
+import io.tapdisk.internal.align.Aligner;
+import io.tapdisk.internal.io.Operation;
+import io.tapdisk.internal.sys.Mapping;
+import io.tapdisk.internal.sys.Memory;
+import io.tapdisk.internal.sys.Syscall;
+import io.tapdisk.internal.sys.Zeros;
+import io.tapdisk.internal.util.Pool;
+import java.lang.foreign.MemorySegment;
+import java.lang.foreign.ValueLayout;
+import java.nio.ByteBuffer;
+import java.nio.file.Path;
+import java.util.Objects;
+
+/** What drivers see of a file: a {@link RawFile} without its rules of alignment and its short transfers. */
+public final class AlignedFile implements ImageFile {
+    private final RawFile raw;
+    private final Transfers transfers;
+    private final Aligner aligner;
+    private final Changes changes;
+    private final Syncs syncs;
+    private final Pool<HoleSearch> holeSearches;
+    private boolean closed;
+
+    public AlignedFile(RawFile raw) {
+        this.raw = raw;
+        transfers = new Transfers(raw);
+        aligner = new Aligner(transfers, raw.alignment());
+        changes = new Changes(raw, transfers, aligner);
+        syncs = new Syncs(raw);
+        holeSearches = new Pool<>(() -> new HoleSearch(raw, this::recycle));
+    }
+
+    private void recycle(HoleSearch search) {
+        holeSearches.give(search);
+    }
+
+    @Override
+    public Path path() {
+        return raw.path();
+    }
+
+    @Override
+    public long size() {
+        return transfers.size();
+    }
+
+    @Override
+    public boolean isBlockDevice() {
+        return raw.isBlockDevice();
+    }
+
+    @Override
+    public void read(Request request, long position) {
+        aligner.read(request.address(), request.length(), position, request);
+    }
+
+    @Override
+    public void read(MemorySegment buffer, long offset, int length, long position, Completion done) {
+        aligner.read(addressIn(buffer, offset, length), length, position, done);
+    }
+
+    @Override
+    public void write(Request request, long position, Completion done) {
+        changes.write(request.address(), request.length(), position, done);
+    }
+
+    @Override
+    public void write(MemorySegment buffer, long offset, int length, long position, Completion done) {
+        changes.write(addressIn(buffer, offset, length), length, position, done);
+    }
+
+    private static long addressIn(MemorySegment buffer, long offset, int length) {
+        if (!buffer.isNative()) {
+            throw new IllegalArgumentException("asynchronous I/O needs native memory, such as from Host.allocate");
+        }
+        return buffer.address() + Objects.checkFromIndexSize(offset, length, buffer.byteSize());
+    }
+
+    @Override
+    public void zero(long position, int length, boolean mayDeallocate, Completion done) {
+        changes.zero(position, length, mayDeallocate, done);
+    }
+
+    @Override
+    public void discard(long position, int length, Completion done) {
+        changes.discard(position, length, done);
+    }
+
+    @Override
+    public void extent(Request request, long position) {
+        if (isBlockDevice()) {
+            request.complete();
+        } else {
+            holeSearches.take().start(request, position);
+        }
+    }
+
+    @Override
+    public void sync(Completion done) {
+        syncs.request(done);
+    }
+
+    @Override
+    public ByteBuffer readNow(long position, int length) throws DiskException {
+        long start = Memory.alignDown(position, raw.alignment());
+        int span = (int) (Memory.alignUp(position + length, raw.alignment()) - start);
+        try (Mapping buffer = Mapping.anonymous(span)) {
+            transferNow(Operation.Kind.READ, buffer.address(), span, start);
+            return ByteBuffer.wrap(
+                    Memory.view(buffer.address() + (position - start), length).toArray(ValueLayout.JAVA_BYTE));
+        }
+    }
+
+    @Override
+    public void writeNow(long position, byte[] bytes) throws DiskException {
+        boolean throughCache = transfers.paddingWouldGrowFile(position + bytes.length);
+        int alignment = throughCache ? 1 : raw.alignment();
+        long start = Memory.alignDown(position, alignment);
+        int span = (int) (Memory.alignUp(position + bytes.length, alignment) - start);
+        try (Mapping buffer = Mapping.anonymous(span)) {
+            if (span != bytes.length) {
+                transferNow(Operation.Kind.READ, buffer.address(), span, start);
+            }
+            Memory.view(buffer.address() + (position - start), bytes.length).copyFrom(MemorySegment.ofArray(bytes));
+            transferNow(
+                    throughCache ? Operation.Kind.WRITE_THROUGH : Operation.Kind.WRITE, buffer.address(), span, start);
+        }
+    }
+
+    private void transferNow(Operation.Kind kind, long address, int length, long position) throws DiskException {
+        int errno = transfers.execute(kind, address, length, position);
+        if (errno != 0) {
+            String verb = kind == Operation.Kind.READ ? "read" : "write";
+            throw DiskException.of(errno, path() + ": cannot " + verb + " at offset " + position);
+        }
+    }
+
+    @Override
+    public void allocateNow(long position, long length) throws DiskException {
+        // Allocating zeroes only new space, so anything that may hold old bytes is written.
+        long result = position >= size() ? execute(Operation.Kind.ALLOCATE, length, position) : -Errno.EOPNOTSUPP;
+        if (result == 0) {
+            transfers.resized(position + length);
+            return;
+        }
+        if (length > 0 && result != -Errno.EOPNOTSUPP) {
+            throw DiskException.of((int) -result, path() + ": cannot allocate " + length + " bytes");
+        }
+        for (long done = 0; done < length; done += Zeros.BYTES) {
+            writeNow(position + done, new byte[(int) Math.min(Zeros.BYTES, length - done)]);
+        }
+    }
+
+    @Override
+    public void truncateNow(long size) throws DiskException {
+        Syscall.check(execute(Operation.Kind.TRUNCATE, 0, size), path() + ": cannot set the size to " + size);
+        transfers.resized(size);
+    }
+
+    private long execute(Operation.Kind kind, long length, long position) {
+        return raw.execute(Operation.calling(_ -> {}).prepare(kind, 0, length, position));
+    }
+
+    @Override
+    public void syncNow() throws DiskException {
+        Syscall.check(-syncs.execute(), path() + ": cannot sync");
+    }
+
+    @Override
+    public void close() {
+        if (!closed) {
+            closed = true;
+            aligner.close();
+            raw.close();
+        }
+    }
+}

@@ -1,0 +1,137 @@
+package io.tapdisk.internal.file;
+
+import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
+import io.tapdisk.driver.Access;
+import io.tapdisk.driver.ImageFile;
+import io.tapdisk.driver.Storage;
+import io.tapdisk.internal.io.IoEngine;
+import io.tapdisk.internal.io.Operation;
+import io.tapdisk.internal.sys.Descriptors;
+import io.tapdisk.internal.sys.FileStatus;
+import io.tapdisk.internal.sys.Syscall;
+import java.io.IOException;
+import java.nio.file.FileSystemException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.StandardCopyOption;
+import java.util.Objects;
+import java.util.Optional;
+import java.util.Random;
+import java.util.function.Consumer;
+
+/** The host's real files. */
+public final class LinuxStorage implements Storage {
+    private static final int NEW_FILE_MODE = 0644;
+
+    private final Consumer<Operation> engine;
+
+    private LinuxStorage(Consumer<Operation> engine) {
+        this.engine = engine;
+    }
+
+    public static LinuxStorage on(IoEngine engine) {
+        return new LinuxStorage(engine::submit);
+    }
+
+    /** Returns storage for tools that use only the blocking calls, and so need no engine. */
+    public static LinuxStorage blocking() {
+        return new LinuxStorage(operation -> {
+            throw new IllegalStateException(operation.kind() + " needs an I/O engine");
+        });
+    }
+
+    /** Makes a path absolute without resolving links, so that it stays recognisable to whoever typed it. */
+    public static String absolute(String location) {
+        Path absolute = Path.of("/");
+        for (Path name : Path.of(location).toAbsolutePath()) {
+            absolute = name.toString().equals(".") ? absolute : absolute.resolve(name);
+        }
+        return absolute.toString();
+    }
+
+    @Override
+    public ImageFile open(Path path, Access access) throws DiskException {
+        // Looking first keeps us from opening a FIFO or a character device, which could block or have effects.
+        Optional<FileStatus> status = FileStatus.of(path);
+        if (status.isPresent()) {
+            LinuxFile.requireStorage(status.get(), path);
+        }
+        int flags = Descriptors.O_RDONLY;
+        if (access == Access.WRITE) {
+            // On a block device, O_EXCL refuses one that is mounted, and keeps it from being mounted.
+            flags = Descriptors.O_RDWR
+                    | (status.filter(FileStatus::isBlockDevice).isPresent() ? Descriptors.O_EXCL : 0);
+        }
+        int fd = Descriptors.tryOpen(path, flags);
+        if (fd == -Errno.EBUSY) {
+            throw new DiskException(Errno.EBUSY, path + ": in use: it is mounted, or held by another disk or program");
+        }
+        Syscall.check(fd, path.toString());
+        return new AlignedFile(LinuxFile.adopt(path, fd, access, engine));
+    }
+
+    @Override
+    public void create(Path path, Content content) throws DiskException {
+        Optional<Path> existing = locate(path);
+        if (existing.isEmpty()) {
+            writeAndRename(path, path.toAbsolutePath(), content);
+            return;
+        }
+        try (ImageFile old = open(path, Access.WRITE)) {
+            if (old.isBlockDevice()) {
+                content.writeTo(old);
+                old.syncNow();
+            } else {
+                writeAndRename(path, existing.get(), content);
+            }
+        }
+    }
+
+    private void writeAndRename(Path shownAs, Path target, Content content) throws DiskException {
+        Path temporary = target.resolveSibling(".tapdisk-" + Long.toHexString(new Random().nextLong()) + ".tmp");
+        boolean replacing = Files.exists(target);
+        int flags = Descriptors.O_RDWR | Descriptors.O_CREAT | Descriptors.O_EXCL;
+        int fd = Descriptors.tryOpen(temporary, flags, replacing ? 0600 : NEW_FILE_MODE);
+        Syscall.check(fd, shownAs + ": cannot create");
+        try (ImageFile file = new AlignedFile(LinuxFile.adopt(shownAs, fd, Access.WRITE, engine))) {
+            content.writeTo(file);
+            if (replacing) {
+                copyOwnerAndMode(target, temporary);
+            }
+            file.syncNow();
+            Files.move(temporary, target, StandardCopyOption.ATOMIC_MOVE);
+            syncFolder(Objects.requireNonNull(target.getParent()));
+        } catch (IOException e) {
+            temporary.toFile().delete();
+            throw e instanceof DiskException named ? named : DiskException.of(e, shownAs + ": cannot create");
+        }
+    }
+
+    private static void copyOwnerAndMode(Path from, Path to) throws IOException {
+        try {
+            Files.setAttribute(to, "unix:gid", Files.getAttribute(from, "unix:gid"));
+            Files.setAttribute(to, "unix:uid", Files.getAttribute(from, "unix:uid"));
+        } catch (FileSystemException notPermitted) {
+            // Only root can give a file away. For anyone else, the replacement is their own.
+        }
+        Files.setPosixFilePermissions(to, Files.getPosixFilePermissions(from));
+    }
+
+    private static void syncFolder(Path folder) throws DiskException {
+        int fd = Descriptors.open(folder, Descriptors.O_RDONLY);
+        long result = Syscall.FSYNC.call(fd);
+        Descriptors.close(fd);
+        // EINVAL comes from file systems that have no such thing as syncing a folder.
+        Syscall.check(result == -Errno.EINVAL ? 0 : result, folder + ": cannot sync");
+    }
+
+    @Override
+    public Optional<Path> locate(Path path) {
+        try {
+            return Optional.of(path.toAbsolutePath().toRealPath());
+        } catch (IOException absent) {
+            return Optional.empty();
+        }
+    }
+}

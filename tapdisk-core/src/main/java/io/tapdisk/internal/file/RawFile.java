@@ -1,0 +1,24 @@
+package io.tapdisk.internal.file;
+
+import io.tapdisk.internal.io.Operation;
+import java.nio.file.Path;
+
+/** A file as the kernel offers it: transfers must be aligned, and may come back short. Tests simulate this. */
+public interface RawFile {
+    Path path();
+
+    /** Returns the size at the time of opening. */
+    long initialSize();
+
+    /** Returns the power of two that reads and writes must be aligned to, in the file and in memory. */
+    int alignment();
+
+    boolean isBlockDevice();
+
+    void submit(Operation operation);
+
+    /** Carries out the operation now, and returns its result instead of calling it back. */
+    long execute(Operation operation);
+
+    void close();
+}

@@ -1,0 +1,41 @@
+package io.tapdisk.internal.frontend;
+
+import io.tapdisk.DiskException;
+import io.tapdisk.internal.disk.DiskThread;
+import java.nio.file.Path;
+import java.util.Optional;
+import java.util.OptionalInt;
+
+/**
+ * One way of serving a disk. Implementations are found with {@link java.util.ServiceLoader}. Their methods are called
+ * from a control thread, and may block; commands are submitted on the disk's thread.
+ */
+public interface Frontend {
+    /**
+     * How to serve a disk.
+     *
+     * @param label unique on this host among running disks, and fit for a file name
+     * @param socket where to listen, for a front end that does
+     * @param onLost run on the disk's thread if the device is taken away behind our back
+     */
+    record Options(String label, Optional<Path> socket, Runnable onLost) {}
+
+    /** Returns the name that {@code --frontend} takes. */
+    String name();
+
+    /** Returns the place in the order of choice for a block device, lowest first; or nothing if this makes none. */
+    OptionalInt blockDeviceRank();
+
+    /** Returns the reason why this host or user cannot have this front end. */
+    default Optional<String> obstacle() {
+        return Optional.empty();
+    }
+
+    /** Starts serving. On failure nothing is left behind. */
+    Attachment attach(DiskThread disk, Options options) throws DiskException;
+
+    /** Removes a device of this kind whose daemon has died. Returns false if {@code device} is no such thing. */
+    default boolean removeOrphan(Path device) throws DiskException {
+        return false;
+    }
+}

@@ -1,0 +1,51 @@
+package io.tapdisk.internal.frontend;
+
+import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
+import java.util.ArrayList;
+import java.util.Comparator;
+import java.util.List;
+import java.util.Optional;
+import java.util.ServiceLoader;
+import java.util.stream.Collectors;
+
+/** Finds and chooses front ends. */
+public final class Frontends {
+    private Frontends() {}
+
+    public static List<Frontend> installed() {
+        return ServiceLoader.load(Frontend.class).stream()
+                .map(ServiceLoader.Provider::get)
+                .sorted(Comparator.comparingInt(
+                        frontend -> frontend.blockDeviceRank().orElse(Integer.MAX_VALUE)))
+                .toList();
+    }
+
+    public static Frontend named(String name) throws DiskException {
+        List<Frontend> installed = installed();
+        for (Frontend frontend : installed) {
+            if (frontend.name().equals(name)) {
+                return frontend;
+            }
+        }
+        String names = installed.stream().map(Frontend::name).collect(Collectors.joining(", "));
+        throw new DiskException(Errno.EINVAL, "unknown front end '" + name + "'; the front ends are " + names);
+    }
+
+    /** Returns the first of {@code candidates} that can make a block device on this host. */
+    public static Frontend firstForBlockDevice(List<Frontend> candidates) throws DiskException {
+        List<String> obstacles = new ArrayList<>();
+        for (Frontend frontend : candidates) {
+            if (frontend.blockDeviceRank().isPresent()) {
+                Optional<String> obstacle = frontend.obstacle();
+                if (obstacle.isEmpty()) {
+                    return frontend;
+                }
+                obstacles.add(frontend.name() + ": " + obstacle.get());
+            }
+        }
+        throw new DiskException(
+                Errno.ENOSYS,
+                "cannot make a block device (" + String.join("; ", obstacles) + "); --nbd SOCKET needs none");
+    }
+}

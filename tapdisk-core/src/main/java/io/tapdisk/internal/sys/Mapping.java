@@ -1,0 +1,65 @@
+package io.tapdisk.internal.sys;
+
+import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
+import java.lang.foreign.Arena;
+import java.lang.foreign.MemorySegment;
+
+/** Pages from {@code mmap}. Close one only when neither the kernel nor any thread can still use it. */
+public final class Mapping implements AutoCloseable {
+    private static final int PROT_READ = 1;
+    private static final int PROT_READ_WRITE = 3;
+    private static final int MAP_SHARED_POPULATE = 0x8001;
+    private static final int MAP_PRIVATE_ANONYMOUS_NORESERVE = 0x4022;
+
+    private final long address;
+    private final long bytes;
+    private boolean closed;
+
+    private Mapping(long address, long bytes) {
+        this.address = address;
+        this.bytes = bytes;
+    }
+
+    /** Returns zeroed pages, which cost nothing until they are touched. */
+    public static Mapping anonymous(long bytes) {
+        return anonymous(bytes, PROT_READ_WRITE);
+    }
+
+    private static Mapping anonymous(long bytes, int protection) {
+        long length = Math.max(bytes, 1);
+        long address = Syscall.MMAP.call(0, length, protection, MAP_PRIVATE_ANONYMOUS_NORESERVE, -1, 0);
+        if (address < 0) {
+            throw new OutOfMemoryError("cannot map " + bytes + " bytes: " + Errno.describe((int) -address));
+        }
+        return new Mapping(address, length);
+    }
+
+    static Mapping readOnlyZeros(long bytes) {
+        return anonymous(bytes, PROT_READ);
+    }
+
+    public static Mapping shared(int fd, long position, long bytes, String what) throws DiskException {
+        long address = Syscall.MMAP.call(0, bytes, PROT_READ_WRITE, MAP_SHARED_POPULATE, fd, position);
+        return new Mapping(Syscall.check(address, what), bytes);
+    }
+
+    /** Returns anonymous pages that are unmapped when {@code arena} closes, after which any access throws. */
+    @SuppressWarnings("restricted")
+    public static MemorySegment anonymousIn(Arena arena, long bytes) {
+        Mapping mapping = anonymous(bytes);
+        return MemorySegment.ofAddress(mapping.address).reinterpret(bytes, arena, _ -> mapping.close());
+    }
+
+    public long address() {
+        return address;
+    }
+
+    @Override
+    public void close() {
+        if (!closed) {
+            closed = true;
+            Syscall.MUNMAP.call(address, bytes);
+        }
+    }
+}

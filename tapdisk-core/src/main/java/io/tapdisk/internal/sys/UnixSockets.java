@@ -1,0 +1,123 @@
+package io.tapdisk.internal.sys;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
+import java.io.IOException;
+import java.lang.foreign.Arena;
+import java.lang.foreign.MemorySegment;
+import java.lang.foreign.ValueLayout;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.Optional;
+
+/** Unix domain sockets as bare descriptors, which an I/O engine can drive. */
+public final class UnixSockets {
+    public static final int MSG_DONTWAIT = 0x40;
+    public static final int MSG_NOSIGNAL = 0x4000;
+
+    private static final int AF_UNIX = 1;
+    private static final int SOCK_STREAM = 1;
+    private static final int SOCK_DGRAM = 2;
+    private static final int SHUT_RDWR = 2;
+    private static final int SOL_SOCKET = 1;
+    private static final int SO_SNDBUF = 7;
+    private static final int SOCKADDR_BYTES = 110;
+    private static final int SUN_PATH = 2;
+    private static final int MAX_PATH_BYTES = SOCKADDR_BYTES - SUN_PATH - 1;
+    private static final int BACKLOG = 1024;
+
+    private UnixSockets() {}
+
+    /**
+     * Returns a non-blocking listener that only its owner can reach. A socket that a dead process left at {@code path} is
+     * replaced; anything else there is an error.
+     */
+    public static int listen(Path path) throws DiskException {
+        try (Arena arena = Arena.ofConfined()) {
+            long address = address(arena, path);
+            removeIfStale(path, address);
+            int fd = socket(SOCK_STREAM, path);
+            // bind gives the new file the socket's mode, so it is never open to others.
+            long result = Syscall.FCHMOD.call(fd, 0600);
+            result = result < 0 ? result : Syscall.BIND.call(fd, address, SOCKADDR_BYTES);
+            result = result < 0 ? result : Syscall.LISTEN.call(fd, BACKLOG);
+            if (result < 0) {
+                Descriptors.close(fd);
+                throw DiskException.of((int) -result, path + ": cannot listen");
+            }
+            return fd;
+        }
+    }
+
+    private static void removeIfStale(Path path, long address) throws DiskException {
+        Optional<FileStatus> status = FileStatus.of(path);
+        if (status.isEmpty()) {
+            return;
+        }
+        if (!status.get().isSocket()) {
+            throw new DiskException(Errno.EEXIST, path + ": exists and is not a socket");
+        }
+        int probe = socket(SOCK_STREAM, path);
+        long result = Syscall.CONNECT.call(probe, address, SOCKADDR_BYTES);
+        Descriptors.close(probe);
+        if (result != -Errno.ECONNREFUSED) {
+            throw new DiskException(Errno.EADDRINUSE, path + ": another process is listening on this socket");
+        }
+        try {
+            Files.deleteIfExists(path);
+        } catch (IOException e) {
+            throw DiskException.of(e, path + ": cannot remove the stale socket");
+        }
+    }
+
+    /** Returns a connection, or a negated errno: {@code EAGAIN} if none is waiting. */
+    public static int accept(int listener) {
+        return (int) Syscall.ACCEPT4.call(listener, 0, 0, Descriptors.O_CLOEXEC);
+    }
+
+    /** Asks for a send buffer of this size; the kernel may grant less. */
+    public static void requestSendBuffer(int fd, int bytes) {
+        try (Arena arena = Arena.ofConfined()) {
+            long value = arena.allocateFrom(ValueLayout.JAVA_INT, bytes).address();
+            Syscall.SETSOCKOPT.call(fd, SOL_SOCKET, SO_SNDBUF, value, Integer.BYTES, 0);
+        }
+    }
+
+    /** Ends both directions, which completes any receive or send in flight. */
+    public static void shutdown(int fd) {
+        Syscall.SHUTDOWN.call(fd, SHUT_RDWR);
+    }
+
+    /** Sends one datagram without waiting. */
+    public static void sendDatagram(Path path, String text) throws DiskException {
+        int fd = socket(SOCK_DGRAM, path);
+        try (Arena arena = Arena.ofConfined()) {
+            MemorySegment bytes = arena.allocateFrom(text);
+            long to = address(arena, path);
+            long result =
+                    Syscall.SENDTO.call(fd, bytes.address(), bytes.byteSize() - 1, MSG_NOSIGNAL, to, SOCKADDR_BYTES);
+            Syscall.check(result, path.toString());
+        } finally {
+            Descriptors.close(fd);
+        }
+    }
+
+    private static int socket(int type, Path path) throws DiskException {
+        long fd = Syscall.SOCKET.call(AF_UNIX, type | Descriptors.O_NONBLOCK | Descriptors.O_CLOEXEC, 0);
+        return (int) Syscall.check(fd, path + ": cannot make a socket");
+    }
+
+    private static long address(Arena arena, Path path) throws DiskException {
+        String name = path.toAbsolutePath().toString();
+        if (name.getBytes(UTF_8).length > MAX_PATH_BYTES) {
+            throw new DiskException(
+                    Errno.ENAMETOOLONG, name + ": a socket's path may have at most " + MAX_PATH_BYTES + " bytes");
+        }
+        MemorySegment address = arena.allocate(SOCKADDR_BYTES, Long.BYTES);
+        Memory.putShort(address.address(), AF_UNIX);
+        address.setString(SUN_PATH, name);
+        return address.address();
+    }
+}

@@ -1,0 +1,5 @@
+/** Small parts that several packages share. */
+@NullMarked
+package io.tapdisk.internal.util;
+
+import org.jspecify.annotations.NullMarked;

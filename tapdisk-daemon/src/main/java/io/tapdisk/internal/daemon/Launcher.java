@@ -1,0 +1,29 @@
+package io.tapdisk.internal.daemon;
+
+import io.tapdisk.DiskException;
+import io.tapdisk.internal.sys.Descriptors;
+import io.tapdisk.internal.sys.Syscall;
+import io.tapdisk.internal.sys.ThisProcess;
+import io.tapdisk.internal.util.Log;
+import java.lang.foreign.Arena;
+
+/** The script that started us in the background. It waits for a line on a pipe, or else for our exit status. */
+final class Launcher {
+    private static final String PIPE_PROPERTY = "tapdisk.launcher.fd";
+
+    private Launcher() {}
+
+    /** Becomes a daemon, and lets the script exit with success. In the foreground this does nothing. */
+    static void release() throws DiskException {
+        Integer pipe = Integer.getInteger(PIPE_PROPERTY);
+        if (pipe == null) {
+            return;
+        }
+        Log.switchToSyslog();
+        ThisProcess.detach();
+        try (Arena arena = Arena.ofConfined()) {
+            Syscall.WRITE.call(pipe, arena.allocateFrom("\n").address(), 1);
+        }
+        Descriptors.close(pipe);
+    }
+}

@@ -1,0 +1,5 @@
+/** {@code tap-ctl}: the client of the control protocol. */
+@NullMarked
+package io.tapdisk.internal.tapctl;
+
+import org.jspecify.annotations.NullMarked;

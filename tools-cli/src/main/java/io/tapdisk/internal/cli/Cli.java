@@ -1,0 +1,61 @@
+package io.tapdisk.internal.cli;
+
+import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
+import picocli.CommandLine;
+
+/** Runs a command the way the C tools behave: getopt's syntax, one line for a failure, and its errno as the status. */
+public final class Cli {
+    private static final char UNDECODABLE = '\uFFFD';
+
+    private Cli() {}
+
+    public static int run(Object command, String... args) {
+        CommandLine line = new CommandLine(command);
+        line.addMixin("common", new CommonOptions());
+        line.getSubcommands().values().forEach(subcommand -> subcommand.addMixin("common", new CommonOptions()));
+        return line.setExpandAtFiles(false)
+                .setOverwrittenOptionsAllowed(true)
+                .setAllowOptionsAsOptionParameters(true)
+                .setAllowSubcommandsAsOptionParameters(true)
+                .setColorScheme(CommandLine.Help.defaultColorScheme(CommandLine.Help.Ansi.OFF))
+                .setExecutionStrategy(Cli::execute)
+                .setParameterExceptionHandler((mistake, _) -> badUsage(mistake))
+                .setExecutionExceptionHandler((failure, failed, _) -> failed(failure, failed))
+                .execute(args);
+    }
+
+    private static int execute(CommandLine.ParseResult parsed) {
+        for (String argument : parsed.originalArgs()) {
+            // The original bytes are lost by now, and the name would lead to another file.
+            if (argument.indexOf(UNDECODABLE) >= 0) {
+                complain(parsed.commandSpec(), argument + ": the name is not valid UTF-8");
+                return Errno.EINVAL;
+            }
+        }
+        int status = new CommandLine.RunLast().execute(parsed);
+        CommandLine.ParseResult last = parsed.hasSubcommand() ? parsed.subcommand() : parsed;
+        // Some of blktap's commands fail after -h. They say so here, and --help always succeeds.
+        boolean askedWithLongName = parsed.originalArgs().contains("--help");
+        return last.isUsageHelpRequested() && askedWithLongName ? 0 : status;
+    }
+
+    private static int badUsage(CommandLine.ParameterException mistake) {
+        CommandLine.Model.CommandSpec spec = mistake.getCommandLine().getCommandSpec();
+        complain(spec, mistake.getMessage() + " (see " + spec.qualifiedName() + " --help)");
+        return Errno.EINVAL;
+    }
+
+    private static int failed(Exception failure, CommandLine command) throws Exception {
+        if (failure instanceof DiskException known) {
+            complain(command.getCommandSpec(), known.getMessage());
+            return known.errno();
+        }
+        throw failure;
+    }
+
+    /** Prints one line on standard error, whatever a file's name or content has put into the message. */
+    public static void complain(CommandLine.Model.CommandSpec command, String message) {
+        command.commandLine().getErr().println(command.root().name() + ": " + message.replaceAll("\\p{Cc}", "?"));
+    }
+}

@@ -1,0 +1,25 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<project xmlns="http://maven.apache.org/POM/4.0.0">
+  <modelVersion>4.0.0</modelVersion>
+  <parent>
+    <groupId>io.tapdisk</groupId>
+    <artifactId>tapdisk-parent</artifactId>
+    <version>0.1.0</version>
+  </parent>
+
+  <artifactId>tools-vhd-util</artifactId>
+  <description>vhd-util.</description>
+
+  <dependencies>
+    <dependency>
+      <groupId>io.tapdisk</groupId>
+      <artifactId>drivers-vhd</artifactId>
+      <version>${project.version}</version>
+    </dependency>
+    <dependency>
+      <groupId>io.tapdisk</groupId>
+      <artifactId>tools-cli</artifactId>
+      <version>${project.version}</version>
+    </dependency>
+  </dependencies>
+</project>

@@ -1,0 +1,42 @@
+package io.tapdisk.internal.vhdutil;
+
+import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
+import io.tapdisk.driver.Access;
+import io.tapdisk.driver.ImageFile;
+import io.tapdisk.driver.Storage;
+import io.tapdisk.internal.vhd.format.Parents;
+import io.tapdisk.internal.vhd.format.VhdFile;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
+
+/** Walks up a chain of VHDs without taking locks, so that it works on disks in use. */
+final class Ancestry {
+    private Ancestry() {}
+
+    /** Returns the image and then each ancestor, a raw one included. */
+    static List<Path> of(Path image, Storage storage) throws DiskException {
+        List<Path> chain = new ArrayList<>();
+        Set<Path> seen = new HashSet<>();
+        Path current = image;
+        while (seen.add(storage.locate(current).orElse(current))) {
+            chain.add(current);
+            try (ImageFile file = storage.open(current, Access.INSPECT)) {
+                VhdFile vhd = VhdFile.read(file);
+                if (!vhd.footer().isDifferencing()) {
+                    return chain;
+                }
+                Parents parents = new Parents(vhd, storage);
+                current = parents.bestGuess();
+                if (parents.isRaw()) {
+                    chain.add(current);
+                    return chain;
+                }
+            }
+        }
+        throw new DiskException(Errno.ELOOP, current + ": loop of parents: the image is its own ancestor");
+    }
+}
