@@ -18,6 +18,7 @@
     <module>tapdisk-daemon</module>
     <module>tools-vhd-util</module>
     <module>distribution</module>
+    <module>benchmarks</module>
   </modules>
 
   <properties>

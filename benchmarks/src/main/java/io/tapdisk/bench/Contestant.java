@@ -1,0 +1,63 @@
+package io.tapdisk.bench;
+
+import io.tapdisk.internal.util.Patience;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.List;
+import java.util.Optional;
+
+/** Something that fio is aimed at: a server that we started, or the bare file. */
+record Contestant(String name, Role role, List<String> fioOptions, Optional<Process> server) implements AutoCloseable {
+    enum Role {
+        OURS,
+        PEER,
+        CEILING
+    }
+
+    record Sample(double iops, double serverMicrosPerRequest) {}
+
+    static Contestant server(String name, Role role, Path socket, String... command) throws IOException {
+        Process process = new ProcessBuilder(command)
+                .redirectOutput(ProcessBuilder.Redirect.DISCARD)
+                .redirectError(ProcessBuilder.Redirect.INHERIT)
+                .start();
+        if (!Patience.await(Duration.ofSeconds(30), () -> Files.exists(socket) || !process.isAlive())
+                || !process.isAlive()) {
+            process.destroy();
+            throw new IOException(name + " did not start");
+        }
+        return new Contestant(
+                name, role, List.of("--ioengine=nbd", "--uri=nbd+unix:///?socket=" + socket), Optional.of(process));
+    }
+
+    static Contestant bareFile(Path file) {
+        return new Contestant(
+                "fio on the file, no server",
+                Role.CEILING,
+                List.of("--ioengine=libaio", "--direct=1", "--filename=" + file),
+                Optional.empty());
+    }
+
+    Sample measure(Workload workload, int seconds) throws IOException {
+        Duration before = cpuTime();
+        Workload.Result result = workload.run(fioOptions, seconds);
+        return new Sample(
+                result.requests() / result.seconds(), cpuTime().minus(before).toNanos() / 1000.0 / result.requests());
+    }
+
+    /** User and system time of all threads, io_uring's workers included. */
+    private Duration cpuTime() {
+        return server.map(process -> process.info().totalCpuDuration().orElseThrow())
+                .orElse(Duration.ZERO);
+    }
+
+    @Override
+    public void close() {
+        server.ifPresent(process -> {
+            process.destroy();
+            process.onExit().join();
+        });
+    }
+}

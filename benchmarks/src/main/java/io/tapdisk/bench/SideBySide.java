@@ -1,0 +1,149 @@
+package io.tapdisk.bench;
+
+import io.tapdisk.internal.cli.Cli;
+import java.io.File;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.Collections;
+import java.util.List;
+import java.util.Objects;
+import java.util.concurrent.Callable;
+import picocli.CommandLine;
+import picocli.CommandLine.Option;
+
+/** Servers take turns within each round, so that a slow minute of the machine hits them all. */
+@CommandLine.Command(
+        name = "bench",
+        description = "Runs fio against tapdisk2 on a filled VHD, and against its peers on a raw file.",
+        footer = "  make bench ARGS='--rounds 3 --folder /srv'")
+public final class SideBySide implements Callable<Integer> {
+    private static final String BIN = "target/dist/bin/";
+    private static final int WARM_UP_SECONDS = 2;
+
+    private final List<Contestant> contestants = new ArrayList<>();
+
+    @CommandLine.Spec
+    private CommandLine.Model.CommandSpec spec;
+
+    @Option(names = "--rounds", description = "Runs of each server and workload (default: ${DEFAULT-VALUE}).")
+    private int rounds = 5;
+
+    @Option(names = "--seconds", description = "The length of a run (default: ${DEFAULT-VALUE}).")
+    private int seconds = 3;
+
+    @Option(
+            names = "--folder",
+            description = "A folder on the storage to measure, with 2 GiB free (default: ${DEFAULT-VALUE}).")
+    private Path folder = Path.of("target");
+
+    @Option(names = "--targets-only", description = "Only the workloads that have a target.")
+    private boolean targetsOnly;
+
+    public static void main(String[] args) {
+        System.exit(Cli.run(new SideBySide(), args));
+    }
+
+    @Override
+    public Integer call() throws IOException {
+        if (rounds < 1 || seconds < 1) {
+            throw new CommandLine.ParameterException(spec.commandLine(), "--rounds and --seconds must be at least 1");
+        }
+        Path images = Files.createTempDirectory(folder, "bench").toAbsolutePath();
+        Path sockets = Files.createTempDirectory("bench");
+        Runtime.getRuntime().addShutdownHook(new Thread(() -> cleanUp(images, sockets)));
+        startContestants(images, sockets);
+        for (Workload workload : Workload.ALL) {
+            if (workload.hasTarget() || !targetsOnly) {
+                race(workload).print(spec.commandLine().getOut());
+            }
+        }
+        return 0;
+    }
+
+    private synchronized void startContestants(Path images, Path sockets) throws IOException {
+        Path vhd = images.resolve("disk.vhd");
+        Path raw = images.resolve("disk.raw");
+        Programs.run(BIN + "vhd-util", "create", "-n", vhd.toString(), "-s", Integer.toString(Workload.DISK_MEBIBYTES));
+        Path ours = sockets.resolve("tapdisk");
+        contestants.add(Contestant.server(
+                "tapdisk2, VHD",
+                Contestant.Role.OURS,
+                ours,
+                BIN + "tapdisk2",
+                "-D",
+                "-n",
+                "vhd:" + vhd,
+                "--nbd",
+                ours.toString()));
+        Contestant bare = Contestant.bareFile(raw);
+        contestants.getFirst().measure(Workload.FILL, 0);
+        bare.measure(Workload.FILL, 0);
+        for (String aio : qemuEngines(raw)) {
+            Path socket = sockets.resolve(aio);
+            // The peers share one file, and never run at the same time.
+            contestants.add(Contestant.server(
+                    "qemu-nbd, raw, aio=" + aio,
+                    Contestant.Role.PEER,
+                    socket,
+                    "qemu-nbd",
+                    "--persistent",
+                    "--cache=none",
+                    "--aio=" + aio,
+                    "--socket=" + socket,
+                    "--image-opts",
+                    "driver=raw,file.locking=off,file.filename=" + raw));
+        }
+        Path nbdkit = sockets.resolve("nbdkit");
+        contestants.add(Contestant.server(
+                "nbdkit, raw",
+                Contestant.Role.PEER,
+                nbdkit,
+                "nbdkit",
+                "--foreground",
+                "--log=null",
+                "--unix",
+                nbdkit.toString(),
+                "file",
+                raw.toString(),
+                "cache=none",
+                "fadvise=random"));
+        contestants.add(bare);
+    }
+
+    private List<String> qemuEngines(Path raw) {
+        try {
+            Programs.run(
+                    "qemu-io", "--format=raw", "--cache=none", "--aio=io_uring", "--cmd=read 0 4k", raw.toString());
+            return List.of("native", "io_uring");
+        } catch (IOException denied) {
+            spec.commandLine().getOut().println("QEMU cannot use io_uring here, so it runs with libaio alone.");
+            return List.of("native");
+        }
+    }
+
+    private Table race(Workload workload) throws IOException {
+        Table table = new Table(workload, contestants);
+        List<Contestant> order = new ArrayList<>(contestants);
+        for (Contestant contestant : order) {
+            contestant.measure(workload, WARM_UP_SECONDS);
+        }
+        for (int round = 0; round < rounds; round++) {
+            for (Contestant contestant : order) {
+                table.add(contestant, contestant.measure(workload, seconds));
+            }
+            Collections.rotate(order, 1);
+        }
+        return table;
+    }
+
+    private synchronized void cleanUp(Path... folders) {
+        contestants.forEach(Contestant::close);
+        for (Path made : folders) {
+            Arrays.stream(Objects.requireNonNull(made.toFile().listFiles())).forEach(File::delete);
+            made.toFile().delete();
+        }
+    }
+}

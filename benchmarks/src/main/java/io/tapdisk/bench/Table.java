@@ -1,0 +1,75 @@
+package io.tapdisk.bench;
+
+import java.io.PrintWriter;
+import java.util.ArrayList;
+import java.util.DoubleSummaryStatistics;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.Objects;
+import java.util.function.ToDoubleFunction;
+
+/** The samples of one workload, and their medians and ratios. */
+final class Table {
+    private static final double TARGET_RATIO = 2.5;
+
+    private final Workload workload;
+    private final Map<Contestant, List<Contestant.Sample>> samples = new LinkedHashMap<>();
+
+    Table(Workload workload, List<Contestant> contestants) {
+        this.workload = workload;
+        contestants.forEach(contestant -> samples.put(contestant, new ArrayList<>()));
+    }
+
+    void add(Contestant contestant, Contestant.Sample sample) {
+        Objects.requireNonNull(samples.get(contestant)).add(sample);
+    }
+
+    void print(PrintWriter out) {
+        double ours = bestIops(Contestant.Role.OURS);
+        out.printf(
+                Locale.ROOT,
+                "%n%-34s %9s %19s %11s %12s%n",
+                workload.title(),
+                "IOPS",
+                "range",
+                "ours/this",
+                "CPU µs/req");
+        samples.forEach((contestant, runs) -> {
+            DoubleSummaryStatistics range =
+                    runs.stream().mapToDouble(Contestant.Sample::iops).summaryStatistics();
+            double iops = median(runs, Contestant.Sample::iops);
+            String cpu = contestant.server().isEmpty()
+                    ? "-"
+                    : String.format(Locale.ROOT, "%.1f", median(runs, Contestant.Sample::serverMicrosPerRequest));
+            out.printf(
+                    Locale.ROOT,
+                    "  %-32s %,9.0f %,9.0f-%,-9.0f %11.2f %12s%n",
+                    contestant.name(),
+                    iops,
+                    range.getMin(),
+                    range.getMax(),
+                    ours / iops,
+                    cpu);
+        });
+        double ratio = ours / bestIops(Contestant.Role.PEER);
+        String verdict = workload.hasTarget()
+                ? "; the target of " + TARGET_RATIO + " is " + (ratio >= TARGET_RATIO ? "met" : "MISSED")
+                : "";
+        out.printf(Locale.ROOT, "  %.2f times the best peer%s%n", ratio, verdict);
+    }
+
+    private double bestIops(Contestant.Role role) {
+        return samples.entrySet().stream()
+                .filter(entry -> entry.getKey().role() == role)
+                .mapToDouble(entry -> median(entry.getValue(), Contestant.Sample::iops))
+                .max()
+                .orElseThrow();
+    }
+
+    private static double median(List<Contestant.Sample> runs, ToDoubleFunction<Contestant.Sample> figure) {
+        double[] sorted = runs.stream().mapToDouble(figure).sorted().toArray();
+        return (sorted[(sorted.length - 1) / 2] + sorted[sorted.length / 2]) / 2;
+    }
+}
