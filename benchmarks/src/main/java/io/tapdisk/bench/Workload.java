@@ -23,7 +23,7 @@ record Workload(String title, String pattern, int blockBytes, int depth, boolean
 
     record Result(long requests, double seconds) {}
 
-    /** With zero seconds it passes over the disk once. Writes are flushed afterwards, so none spills into the next run. */
+    /** With zero seconds it passes over the disk once. The storage is flushed afterwards, so nothing spills into the next run. */
     Result run(List<String> target, int seconds) throws IOException {
         List<String> command = new ArrayList<>(List.of(
                 "fio",
@@ -35,8 +35,7 @@ record Workload(String title, String pattern, int blockBytes, int depth, boolean
                 "--iodepth=" + depth,
                 "--size=" + DISK_MEBIBYTES + "M",
                 "--norandommap",
-                "--randrepeat=0",
-                "--end_fsync=1"));
+                "--randrepeat=0"));
         command.addAll(target);
         if (seconds > 0) {
             command.addAll(List.of("--time_based", "--runtime=" + seconds));
@@ -47,6 +46,7 @@ record Workload(String title, String pattern, int blockBytes, int depth, boolean
                 .findFirst()
                 .orElseThrow()
                 .split(";", -1);
+        Programs.run("sync");
         int kibibytes = pattern.endsWith("read") ? READ_KIBIBYTES : WRITE_KIBIBYTES;
         return new Result(
                 Long.parseLong(fields[kibibytes]) * 1024 / blockBytes,
