@@ -19,6 +19,7 @@
     <module>tools-vhd-util</module>
     <module>distribution</module>
     <module>benchmarks</module>
+    <module>system-tests</module>
   </modules>
 
   <properties>

@@ -1,0 +1,83 @@
+package io.tapdisk.internal.nbd;
+
+import static java.nio.charset.StandardCharsets.US_ASCII;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import java.io.DataInputStream;
+import java.io.DataOutputStream;
+import java.io.IOException;
+import java.net.UnixDomainSocketAddress;
+import java.nio.ByteBuffer;
+import java.nio.channels.Channels;
+import java.nio.channels.SocketChannel;
+import java.nio.file.Path;
+
+/** An NBD client that sends exactly the bytes it is told to, for what no real client would send. */
+final class WireClient implements AutoCloseable {
+    final DataInputStream in;
+    final DataOutputStream out;
+    private final SocketChannel socket;
+
+    WireClient(Path path, int clientFlags) throws IOException {
+        socket = SocketChannel.open(UnixDomainSocketAddress.of(path));
+        in = new DataInputStream(Channels.newInputStream(socket));
+        out = new DataOutputStream(Channels.newOutputStream(socket));
+        assertThat(in.readNBytes(18)).asString(US_ASCII).isEqualTo("NBDMAGICIHAVEOPT\0\3");
+        out.writeInt(clientFlags);
+    }
+
+    /** Returns a client past the oldest form of the handshake, which has simple replies only. */
+    static WireClient connected(Path path) throws IOException {
+        WireClient client = new WireClient(path, 1);
+        client.sendOption(1, new byte[0]);
+        client.in.skipNBytes(8 + 2 + 124);
+        return client;
+    }
+
+    void sendOption(int option, byte[] data) throws IOException {
+        out.write(ByteBuffer.allocate(16 + data.length)
+                .put("IHAVEOPT".getBytes(US_ASCII))
+                .putInt(option)
+                .putInt(data.length)
+                .put(data)
+                .array());
+    }
+
+    /** Returns the type of the next reply. */
+    int optionReply() throws IOException {
+        in.skipNBytes(12);
+        int type = in.readInt();
+        in.skipNBytes(in.readInt());
+        return type;
+    }
+
+    static byte[] request(int flags, int type, long cookie, long offset, int length) {
+        return ByteBuffer.allocate(28)
+                .putInt(0x25609513)
+                .putShort((short) flags)
+                .putShort((short) type)
+                .putLong(cookie)
+                .putLong(offset)
+                .putInt(length)
+                .array();
+    }
+
+    /** Returns the error of the next simple reply. */
+    int reply() throws IOException {
+        assertThat(in.readInt()).isEqualTo(0x67446698);
+        int error = in.readInt();
+        in.readLong();
+        return error;
+    }
+
+    byte[] read(long offset, int length) throws IOException {
+        out.write(request(0, 0, 1, offset, length));
+        assertThat(reply()).isZero();
+        return in.readNBytes(length);
+    }
+
+    @Override
+    public void close() throws IOException {
+        socket.close();
+    }
+}

@@ -1,0 +1,53 @@
+package io.tapdisk.system;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.RegisterExtension;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
+
+class LauncherTest {
+    @RegisterExtension
+    final Sandbox sandbox = new Sandbox();
+
+    @ParameterizedTest
+    @ValueSource(
+            strings = {
+                "tapdisk2",
+                "tap-ctl",
+                "tap-ctl list",
+                "tap-ctl destroy",
+                "tap-ctl pause",
+                "tap-ctl unpause",
+                "vhd-util",
+                "vhd-util create",
+                "vhd-util snapshot",
+                "vhd-util query"
+            })
+    void everyCommandHasHelpWithAnExampleAndAVersion(String command) {
+        assertThat(sandbox.run(command + " --help 2>&1"))
+                .startsWith("Usage: " + command)
+                .containsPattern("Example:\\n.*" + command);
+        assertThat(sandbox.run(command + " --version 2>&1"))
+                .matches("[\\w-]+ \\(Tapdisk for Java\\) \\d+\\.\\d+\\.\\d+");
+    }
+
+    @Test
+    void commandsRunThroughLinksFromAnOddPlaceWithTheWrongJavaAndLocaleAndSayNothingExtra() {
+        assertThat(sandbox.run("""
+                cp -r '%s' 'my dist'; mkdir links; ln -s '../my dist/bin/'{vhd-util,tapdisk2,tap-ctl} links
+                printf '#!/bin/sh\\nexit 1\\n' > links/java; chmod +x links/java
+                export PATH=$PWD/links:$PATH JAVA_HOME=/nowhere LC_ALL=C JAVA_TOOL_OPTIONS=-Xss1m
+                exec 2>&1; cd mnt
+                vhd-util create -n диск.vhd -s 2; vhd-util snapshot -n 子.vhd -p диск.vhd; vhd-util query -pu -n 子.vhd
+                tap-ctl destroy -d "$(tapdisk2 -n vhd:子.vhd --nbd ü)"
+                """.formatted(Sandbox.DIST))).isEqualTo("./диск.vhd");
+    }
+
+    @Test
+    void theDaemonKeepsNoPipeOfItsCaller() {
+        assertThat(sandbox.run("{ tapdisk2 -n ram:size=1M --nbd s 9>&1; } 2>&1 | timeout 60 wc -l"))
+                .isEqualTo("1");
+    }
+}

@@ -1,0 +1,80 @@
+package io.tapdisk.testing;
+
+import java.util.ArrayDeque;
+import java.util.Arrays;
+import java.util.Random;
+import java.util.function.Consumer;
+
+/** One simulated file or volume, with a volatile cache: a power cut keeps any subset of the unsynced sector changes. */
+public final class Medium {
+    private static final int SECTOR = 512;
+    private static final int STALE_BYTE = 0xEE;
+
+    private final boolean blockDevice;
+    private final SparseBytes current;
+    private final SparseBytes durable;
+    private final ArrayDeque<Consumer<SparseBytes>> unsynced = new ArrayDeque<>();
+    private long changes;
+
+    private Medium(boolean blockDevice, SparseBytes content) {
+        this.blockDevice = blockDevice;
+        current = content;
+        durable = content.copy();
+    }
+
+    public static Medium emptyFile() {
+        return new Medium(false, new SparseBytes(0, 0));
+    }
+
+    /** A volume is full of an earlier tenant's bytes. */
+    public static Medium usedVolume(long size) {
+        return new Medium(true, new SparseBytes(size, STALE_BYTE));
+    }
+
+    boolean isBlockDevice() {
+        return blockDevice;
+    }
+
+    public SparseBytes content() {
+        return current;
+    }
+
+    /** Counts every change ever made. */
+    public long changes() {
+        return changes;
+    }
+
+    public void write(long position, byte[] bytes) {
+        int done = 0;
+        while (done < bytes.length) {
+            long at = position + done;
+            byte[] piece = Arrays.copyOfRange(bytes, done, Math.min(bytes.length, done + SECTOR - (int) (at % SECTOR)));
+            change(content -> content.patch(at, piece));
+            done += piece.length;
+        }
+    }
+
+    public void resize(long size) {
+        change(content -> content.resize(size));
+    }
+
+    private void change(Consumer<SparseBytes> change) {
+        change.accept(current);
+        unsynced.add(change);
+        changes++;
+    }
+
+    /** Makes the first {@code count} changes durable. */
+    public void sync(long count) {
+        while (changes - unsynced.size() < count) {
+            unsynced.remove().accept(durable);
+        }
+    }
+
+    Medium afterPowerCut(Random random) {
+        SparseBytes survivor = durable.copy();
+        double keep = random.nextDouble();
+        unsynced.stream().filter(_ -> random.nextDouble() < keep).forEach(change -> change.accept(survivor));
+        return new Medium(blockDevice, survivor);
+    }
+}

@@ -1,0 +1,87 @@
+package io.tapdisk.testing;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.tapdisk.Errno;
+import io.tapdisk.driver.Access;
+import io.tapdisk.internal.file.RawFile;
+import io.tapdisk.internal.io.Operation;
+import io.tapdisk.internal.sys.Memory;
+import java.lang.foreign.MemorySegment;
+import java.lang.foreign.ValueLayout;
+import java.nio.file.Path;
+
+/** A {@link Medium} as the kernel would offer it. It is as strict about alignment as O_DIRECT. */
+record SimulatedFile(Path path, Medium medium, Access access, SimulatedStorage storage) implements RawFile {
+    @Override
+    public long initialSize() {
+        return medium.content().size();
+    }
+
+    @Override
+    public int alignment() {
+        return storage.alignment();
+    }
+
+    @Override
+    public boolean isBlockDevice() {
+        return medium.isBlockDevice();
+    }
+
+    @Override
+    public void submit(Operation operation) {
+        long changesAtSubmission = medium.changes();
+        storage.engine().schedule(() -> operation.completed(carryOut(operation, changesAtSubmission)));
+    }
+
+    @Override
+    public long execute(Operation operation) {
+        return carryOut(operation, medium.changes());
+    }
+
+    /** A sync covers only what had completed when it was submitted. */
+    private long carryOut(Operation operation, long changesAtSubmission) {
+        int errno = storage.intercept(operation);
+        if (errno != 0) {
+            return -errno;
+        }
+        long position = operation.position();
+        long size = medium.content().size();
+        int inFile = Math.clamp(size - position, 0, (int) operation.length());
+        if (operation.kind() == Operation.Kind.READ || operation.kind() == Operation.Kind.WRITE) {
+            assertThat((position | operation.length() | operation.address()) % alignment())
+                    .as("misalignment")
+                    .isZero();
+        }
+        long changesBefore = medium.changes();
+        long result = 0;
+        switch (operation.kind()) {
+            case READ ->
+                result = Memory.view(operation.address(), inFile)
+                        .copyFrom(MemorySegment.ofArray(medium.content().read(position, inFile)))
+                        .byteSize();
+            case WRITE, WRITE_THROUGH -> {
+                medium.write(
+                        position,
+                        Memory.view(operation.address(), operation.length()).toArray(ValueLayout.JAVA_BYTE));
+                result = operation.length();
+            }
+            case SYNC -> medium.sync(changesAtSubmission);
+            case ALLOCATE -> medium.resize(Math.max(size, position + operation.length()));
+            case PUNCH_HOLE, ZERO_RANGE -> medium.write(position, new byte[inFile]);
+            case TRUNCATE -> medium.resize(position);
+            case SEEK_DATA -> result = position < size ? position : -Errno.ENXIO;
+            case SEEK_HOLE -> result = size;
+            case RECEIVE, SEND, POLL -> throw new AssertionError(operation.kind() + " on a file");
+        }
+        if (medium.changes() != changesBefore
+                && (access != Access.WRITE
+                        || (isBlockDevice() && medium.content().size() != size))) {
+            throw new AssertionError(path + ": changed while read-only, or past the end of the volume");
+        }
+        return result;
+    }
+
+    @Override
+    public void close() {}
+}
