@@ -8,6 +8,10 @@ if [[ $HOSTTYPE != x86_64 || $OSTYPE != linux* ]]; then
   echo "${0##*/}: needs Linux on x86-64" >&2
   exit 38
 fi
+if ! [[ $PWD == /* && $PWD -ef . ]]; then
+  echo "${0##*/}: the working folder no longer exists" >&2
+  exit 2
+fi
 if ! find_java java; then
   echo "${0##*/}: needs Java 25; install it, or set TAPDISK_JAVA_HOME to its folder" >&2
   exit 2

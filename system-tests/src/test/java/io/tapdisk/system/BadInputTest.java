@@ -70,6 +70,8 @@ class BadInputTest {
             tapdisk2 -n vhd:base.vhd --frontend floppy | 22 | base.vhd: unknown front end 'floppy'
             tapdisk2 -n vhd:base.vhd --nbd child.vhd | 17 | child.vhd: exists and is not a socket
             tapdisk2 -n vhd:base.vhd --nbd absent/s | 2 | absent/s: cannot listen
+            tapdisk2 -n vhd:base.vhd --nbd s >/dev/full | 5 | cannot write to standard output
+            vhd-util query -v -n base.vhd >/dev/full | 5 | cannot write to standard output
             tap-ctl destroy -d base.vhd | 19 | base.vhd: no tapdisk of this user serves it
             tap-ctl destroy -p 1 -m 0 | 2 | tapdisk 1: there is no
             tap-ctl destroy -p 1 | 22 | give either -d DEVICE, or -p PID and -m MINOR

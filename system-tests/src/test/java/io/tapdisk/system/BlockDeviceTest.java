@@ -164,7 +164,10 @@ class BlockDeviceTest {
         sandbox.run("head -c 9M /dev/urandom > data; dd if=data bs=1M conv=fsync of=" + device);
 
         sandbox.processes().forEach(ProcessHandle::destroyForcibly);
-        Patience.await(Duration.ofSeconds(60), () -> sandbox.processes().isEmpty());
+        assertThat(Patience.await(
+                        Duration.ofSeconds(60),
+                        () -> sandbox.attempt("tap-ctl list").err().contains(device + ": its daemon has died")))
+                .isTrue();
         sandbox.destroy(device);
 
         assertThat(Path.of("/sys/block", Path.of(device).getFileName().toString(), "loop"))
@@ -188,5 +191,30 @@ class BlockDeviceTest {
 
         assertThat(sandbox.attempt("tap-ctl destroy -d " + device).status()).isEqualTo(Errno.ENODEV);
         assertThat(sandbox.run("blockdev --getsize64 " + device)).isEqualTo("1048576");
+    }
+
+    @Test
+    void aPausedDeviceIsRefusedAndItsWaitingReadGoesOnAfterwards() {
+        String device = sandbox.attach("-n vhd:base.vhd");
+
+        assertThat(sandbox.run("""
+        dev=%s; tap-ctl pause -d $dev
+        dd if=$dev iflag=direct bs=4k count=1 of=read status=none &
+        tap-ctl destroy -d $dev 2>&1 || TAPDISK_CONTROL_DIR=elsewhere tap-ctl destroy -d $dev 2>&1 || true
+        tap-ctl unpause -d $dev; wait $!; tap-ctl destroy -d $dev
+        """.formatted(device)))
+                .hasLineCount(2)
+                .contains("unpause it first", "no tapdisk of this user serves it");
+        assertThat(sandbox.file("read")).hasSize(4096);
+    }
+
+    @Test
+    void destroyTellsOfWritesThatThePageCacheDropped() {
+        sandbox.run("mount -t tmpfs -o size=2M tmpfs mnt; truncate -s 8M mnt/disk.raw");
+        String device = sandbox.attach("-n aio:mnt/disk.raw");
+        sandbox.run("head -c 8M /dev/urandom > " + device);
+
+        assertThat(sandbox.run("tap-ctl destroy -d " + device + " 2>&1"))
+                .contains("disk.raw: warning: some writes failed", "No space left");
     }
 }

@@ -129,4 +129,42 @@ class DaemonTest {
                 %1$s dist/bin/tap-ctl destroy -d s; vhd-util query -a -n base.vhd
                 """.formatted(user))).isEqualTo("1");
     }
+
+    @Test
+    void survivesSigusr1AndIsFoundByAnySpellingOfItsUri() {
+        sandbox.serveNbd("-n vhd:base.vhd");
+        sandbox.run("kill -USR1 " + sandbox.processes().getFirst().pid());
+
+        assertThat(sandbox.run("tap-ctl list")).contains("base.vhd");
+        assertThat(sandbox.run("tap-ctl destroy -d 'nbd+unix:///any?socket=disk%2esock'; tap-ctl list"))
+                .isEmpty();
+    }
+
+    @Test
+    void destroyRemovesTheSocketOfAKilledDaemon() {
+        String uri = sandbox.serveNbd("-n vhd:base.vhd");
+        sandbox.processes().forEach(ProcessHandle::destroyForcibly);
+
+        assertThat(Patience.await(
+                        Duration.ofSeconds(60),
+                        () -> sandbox.attempt("tap-ctl destroy -d " + uri).status() == 0))
+                .isTrue();
+        assertThat(sandbox.file("disk.sock")).doesNotExist();
+    }
+
+    @Test
+    void aDaemonWhoseLauncherWasKilledDoesNotStay() {
+        // Holding the lock on the minors keeps the daemon from finishing its start until the launcher is gone.
+        sandbox.run("""
+        mkdir -p ../control/tapdisk; exec 7<../control/tapdisk; flock 7
+        tapdisk2 -n vhd:base.vhd --nbd s &
+        until compgen -G '../control/ctl*'; do sleep 0.1; done
+        kill $!; wait $! || true
+        """);
+
+        assertThat(Patience.await(
+                        Duration.ofSeconds(60), () -> sandbox.processes().isEmpty()))
+                .isTrue();
+        assertThat(sandbox.file("s")).doesNotExist();
+    }
 }

@@ -18,7 +18,9 @@ final class FileSystem {
     private static final int FUSE_MAX_PAGES = 1 << 22;
     private static final int FOPEN_DIRECT_IO = 1;
     private static final int FOPEN_PARALLEL_DIRECT_WRITES = 1 << 6;
-    private static final long VALID_SECONDS = Integer.MAX_VALUE;
+    /** Nothing is cached, so that asking for attributes tells whether the daemon is alive. */
+    private static final long VALID_SECONDS = 0;
+
     private static final int FOLDER_MODE = 040700;
     private static final int FILE_MODE = 0100600;
     private static final int INIT_OUT_BYTES = 64;

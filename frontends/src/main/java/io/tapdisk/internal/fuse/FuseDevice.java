@@ -2,6 +2,7 @@ package io.tapdisk.internal.fuse;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
+import io.tapdisk.internal.disk.Disk;
 import io.tapdisk.internal.disk.DiskThread;
 import io.tapdisk.internal.frontend.Attachment;
 import io.tapdisk.internal.frontend.Frontend;
@@ -20,12 +21,14 @@ final class FuseDevice implements Attachment {
     static final String FILE_PREFIX = "tapdisk-";
     static final Path FUSE = Path.of("/dev/fuse");
 
+    private final Disk disk;
     private final LoopDevice loop;
     private final String backingFile;
     private final CompletableFuture<Boolean> ended;
     private volatile boolean detaching;
 
-    private FuseDevice(LoopDevice loop, String backingFile, CompletableFuture<Boolean> ended) {
+    private FuseDevice(Disk disk, LoopDevice loop, String backingFile, CompletableFuture<Boolean> ended) {
+        this.disk = disk;
         this.loop = loop;
         this.backingFile = backingFile;
         this.ended = ended;
@@ -44,7 +47,7 @@ final class FuseDevice implements Attachment {
                 Descriptors.close(file);
             }
         }
-        FuseDevice device = new FuseDevice(loop, loop.backingFile(), ended);
+        FuseDevice device = new FuseDevice(disk.disk(), loop, loop.backingFile(), ended);
         var _ = ended.thenRun(() -> {
             if (!device.detaching) {
                 options.onLost().run();
@@ -82,6 +85,10 @@ final class FuseDevice implements Attachment {
 
     @Override
     public void detach() throws DiskException {
+        // Unbinding waits in the kernel for the device's requests, beyond the reach of any signal.
+        if (disk.state() == Disk.State.PAUSED && !ended.isDone()) {
+            throw new DiskException(Errno.EBUSY, loop.node() + ": the disk is paused; unpause it first");
+        }
         detaching = true;
         try {
             if (loop.backingFile().equals(backingFile)) {

@@ -6,12 +6,14 @@ import io.tapdisk.internal.disk.DiskThread;
 import io.tapdisk.internal.frontend.Attachment;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.internal.sys.Descriptors;
+import io.tapdisk.internal.sys.FileStatus;
 import io.tapdisk.internal.util.Patience;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Optional;
 import java.util.OptionalInt;
+import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 
 /** Makes a block device out of FUSE and a loop device. */
@@ -20,7 +22,7 @@ public final class FuseFrontend implements Frontend {
     private static final int RANK = 30;
 
     private static final Pattern OUR_FILE =
-            Pattern.compile("/" + FuseDevice.FILE_PREFIX + "\\d+\\.\\d+( \\(deleted\\))?");
+            Pattern.compile("/" + FuseDevice.FILE_PREFIX + "(\\d+)\\.\\d+( \\(deleted\\))?");
 
     @Override
     public String name() {
@@ -53,12 +55,27 @@ public final class FuseFrontend implements Frontend {
         return FuseDevice.attach(disk, options);
     }
 
+    /** A device whose daemon still has a process is not asked, since a stopped one would never answer. */
+    @Override
+    public List<Path> orphans() {
+        return LoopDevice.all().stream()
+                .filter(loop -> {
+                    Matcher name = OUR_FILE.matcher(loop.backingFile());
+                    return name.matches()
+                            && Files.notExists(Path.of("/proc", name.group(1)))
+                            && loop.hasLostItsServer();
+                })
+                .map(LoopDevice::node)
+                .toList();
+    }
+
     @Override
     public boolean removeOrphan(Path device) throws DiskException {
         LoopDevice loop = new LoopDevice(device);
         String backingFile = loop.backingFile();
-        // A daemon with another control folder is unknown to us, but its device still reads.
-        if (!OUR_FILE.matcher(backingFile).matches() || loop.readFirstSector().isPresent()) {
+        if (!FileStatus.of(device).filter(FileStatus::isBlockDevice).isPresent()
+                || !OUR_FILE.matcher(backingFile).matches()
+                || !loop.hasLostItsServer()) {
             return false;
         }
         loop.requestUnbind(backingFile);

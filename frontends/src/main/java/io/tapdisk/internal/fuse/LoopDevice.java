@@ -8,6 +8,7 @@ import io.tapdisk.internal.sys.Mapping;
 import io.tapdisk.internal.sys.Memory;
 import io.tapdisk.internal.sys.Syscall;
 import io.tapdisk.internal.util.Patience;
+import java.io.File;
 import java.io.IOException;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
@@ -15,6 +16,9 @@ import java.lang.foreign.ValueLayout;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Objects;
 import java.util.Optional;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.locks.LockSupport;
@@ -42,7 +46,17 @@ record LoopDevice(Path node) {
     private static final int INFO_BYTES = 232;
     private static final int LO_FLAGS = 52;
     private static final int LO_FILE_NAME = 56;
+    private static final int ENOTCONN = 107;
     private static final int MAX_ATTEMPTS = 100;
+
+    static List<LoopDevice> all() {
+        String[] names = Objects.requireNonNullElse(new File("/sys/block").list(), new String[0]);
+        return Arrays.stream(names)
+                .filter(name -> name.startsWith("loop"))
+                .sorted()
+                .map(name -> new LoopDevice(Path.of("/dev", name)))
+                .toList();
+    }
 
     /** Binds a free device to the open file. */
     static LoopDevice bind(int file, String name, boolean readOnly) throws DiskException {
@@ -132,6 +146,23 @@ record LoopDevice(Path node) {
             }
             Memory.putInt(info + LO_FLAGS, Memory.getInt(info + LO_FLAGS) & ~LO_FLAGS_AUTOCLEAR);
             return Syscall.IOCTL.call(fd, LOOP_SET_STATUS64, info) == 0;
+        } finally {
+            Descriptors.close(fd);
+        }
+    }
+
+    /** The status includes the file's attributes, which a live FUSE server gives without touching its disk. */
+    boolean hasLostItsServer() {
+        int fd = Descriptors.tryOpen(node, Descriptors.O_RDONLY);
+        if (fd < 0) {
+            return false;
+        }
+        try (Arena arena = Arena.ofConfined()) {
+            return Syscall.IOCTL.call(
+                            fd,
+                            LOOP_GET_STATUS64,
+                            arena.allocate(INFO_BYTES, Long.BYTES).address())
+                    == -ENOTCONN;
         } finally {
             Descriptors.close(fd);
         }

@@ -41,7 +41,12 @@ public final class NbdFrontend implements Frontend {
         return new Listening(socket, FileStatus.of(socket), disk, server);
     }
 
-    static String uriOf(Path socket) {
+    @Override
+    public boolean removeOrphan(Path node) throws DiskException {
+        return UnixSockets.isStale(node) && node.toFile().delete();
+    }
+
+    private static String uriOf(Path socket) {
         String path =
                 URLEncoder.encode(socket.toString(), UTF_8).replace("%2F", "/").replace("+", "%20");
         return "nbd+unix:///?socket=" + path;

@@ -41,6 +41,7 @@ public final class Disk {
     private @Nullable DataPath path;
     private @Nullable Runnable whenDrained;
     private int inFlight;
+    private volatile int lastWriteError;
 
     private Disk(Chain chain, Access access, Environment environment) {
         this.environment = environment;
@@ -69,6 +70,11 @@ public final class Disk {
 
     public State state() {
         return state;
+    }
+
+    /** Returns the errno of the last change that failed, or zero if none has. */
+    public int lastWriteError() {
+        return lastWriteError;
     }
 
     public EventLoop loop() {
@@ -107,6 +113,7 @@ public final class Disk {
 
     private void finished(Command command, int errno) {
         if (errno != 0) {
+            lastWriteError = command.changesData() ? errno : lastWriteError;
             Log.warn(name + ": " + command.kind + " of " + command.length + " bytes at " + command.offset + " failed: "
                     + Errno.describe(errno));
         }

@@ -3,6 +3,7 @@ package io.tapdisk.internal.frontend;
 import io.tapdisk.DiskException;
 import io.tapdisk.internal.disk.DiskThread;
 import java.nio.file.Path;
+import java.util.List;
 import java.util.Optional;
 import java.util.OptionalInt;
 
@@ -34,8 +35,13 @@ public interface Frontend {
     /** Starts serving. On failure nothing is left behind. */
     Attachment attach(DiskThread disk, Options options) throws DiskException;
 
-    /** Removes a device of this kind whose daemon has died. Returns false if {@code device} is no such thing. */
-    default boolean removeOrphan(Path device) throws DiskException {
+    /** Returns the devices of this kind whose daemon has died. */
+    default List<Path> orphans() {
+        return List.of();
+    }
+
+    /** Removes a device or socket of this kind whose daemon has died. Returns false if {@code node} is no such thing. */
+    default boolean removeOrphan(Path node) throws DiskException {
         return false;
     }
 }

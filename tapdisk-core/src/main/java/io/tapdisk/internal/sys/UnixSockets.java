@@ -37,7 +37,7 @@ public final class UnixSockets {
     public static int listen(Path path) throws DiskException {
         try (Arena arena = Arena.ofConfined()) {
             long address = address(arena, path);
-            removeIfStale(path, address);
+            removeIfStale(path);
             int fd = socket(SOCK_STREAM, path);
             // bind gives the new file the socket's mode, so it is never open to others.
             long result = Syscall.FCHMOD.call(fd, 0600);
@@ -51,7 +51,20 @@ public final class UnixSockets {
         }
     }
 
-    private static void removeIfStale(Path path, long address) throws DiskException {
+    /** Returns true for a socket that nobody listens on. */
+    public static boolean isStale(Path path) throws DiskException {
+        if (FileStatus.of(path).filter(FileStatus::isSocket).isEmpty()) {
+            return false;
+        }
+        int probe = socket(SOCK_STREAM, path);
+        try (Arena arena = Arena.ofConfined()) {
+            return Syscall.CONNECT.call(probe, address(arena, path), SOCKADDR_BYTES) == -Errno.ECONNREFUSED;
+        } finally {
+            Descriptors.close(probe);
+        }
+    }
+
+    private static void removeIfStale(Path path) throws DiskException {
         Optional<FileStatus> status = FileStatus.of(path);
         if (status.isEmpty()) {
             return;
@@ -59,10 +72,7 @@ public final class UnixSockets {
         if (!status.get().isSocket()) {
             throw new DiskException(Errno.EEXIST, path + ": exists and is not a socket");
         }
-        int probe = socket(SOCK_STREAM, path);
-        long result = Syscall.CONNECT.call(probe, address, SOCKADDR_BYTES);
-        Descriptors.close(probe);
-        if (result != -Errno.ECONNREFUSED) {
+        if (!isStale(path)) {
             throw new DiskException(Errno.EADDRINUSE, path + ": another process is listening on this socket");
         }
         try {

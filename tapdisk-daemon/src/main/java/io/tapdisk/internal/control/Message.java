@@ -89,6 +89,10 @@ public final class Message {
         return replies;
     }
 
+    public static Message destroyReply(int minor, String warning) {
+        return blank(MessageType.DESTROY.reply(), minor, warning);
+    }
+
     public static Message describeReply(int minor, Description description) {
         return blank(MessageType.DESCRIBE.reply(), minor, description.encode());
     }
@@ -134,7 +138,7 @@ public final class Message {
         return trailer().isEmpty() ? DiskException.of(errno, daemon) : new DiskException(errno, trailer());
     }
 
-    String trailer() {
+    public String trailer() {
         return text(BYTES, bytes.limit() - BYTES);
     }
 

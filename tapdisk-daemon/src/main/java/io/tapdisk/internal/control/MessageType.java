@@ -11,8 +11,10 @@ public enum MessageType {
     CLOSE(13),
     DETACH(15),
     LIST(19),
-    /** Ours, numbered well clear of blktap's. */
-    DESCRIBE(0x1001);
+    /** This and the next are ours, numbered well clear of blktap's. */
+    DESCRIBE(0x1001),
+    /** Close and detach in one, so that a client that gives up halfway leaves no idle daemon. */
+    DESTROY(0x1003);
 
     static final int ERROR = 1;
 

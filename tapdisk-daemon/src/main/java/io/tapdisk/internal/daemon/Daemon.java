@@ -68,15 +68,15 @@ final class Daemon implements ControlServer.Handler {
         synchronized (this) {
             shuttingDown = true;
         }
-        disks.values().forEach(this::closeWhenUnused);
+        disks.values().forEach(this::destroyWhenUnused);
         endIfIdle();
         return awaitEnd();
     }
 
-    private void closeWhenUnused(ServedDisk disk) {
-        for (boolean told = false; !disk.isClosed(); told = true) {
+    private void destroyWhenUnused(ServedDisk disk) {
+        for (boolean told = false; disks.containsKey(disk.minor()); told = true) {
             try {
-                close(disk);
+                destroy(disk);
             } catch (DiskException e) {
                 if (disk.isClosed()) {
                     Log.always(e.getMessage());
@@ -86,10 +86,16 @@ final class Daemon implements ControlServer.Handler {
                 LockSupport.parkNanos(BUSY_RETRY.toNanos());
             }
         }
+    }
+
+    /** A failed last flush still closes the image, and then its daemon must not linger. */
+    private void destroy(ServedDisk disk) throws DiskException {
         try {
-            detach(disk);
-        } catch (DiskException impossible) {
-            throw new AssertionError(impossible);
+            close(disk);
+        } finally {
+            if (disk.isClosed()) {
+                detach(disk);
+            }
         }
     }
 
@@ -125,6 +131,11 @@ final class Daemon implements ControlServer.Handler {
             case DESCRIBE -> {
                 return List.of(
                         Message.describeReply(request.minor(), diskOf(request).description()));
+            }
+            case DESTROY -> {
+                ServedDisk disk = diskOf(request);
+                destroy(disk);
+                return List.of(Message.destroyReply(disk.minor(), disk.warning()));
             }
             case PAUSE -> diskOf(request).pause();
             case RESUME -> diskOf(request).resume(request.path());

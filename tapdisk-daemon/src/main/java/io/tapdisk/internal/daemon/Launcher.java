@@ -13,7 +13,7 @@ final class Launcher {
 
     private Launcher() {}
 
-    /** Becomes a daemon, and lets the script exit with success. In the foreground this does nothing. */
+    /** Becomes a daemon, and lets the script exit with success. Fails if it has been killed. In the foreground this does nothing. */
     static void release() throws DiskException {
         Integer pipe = Integer.getInteger(PIPE_PROPERTY);
         if (pipe == null) {
@@ -22,8 +22,9 @@ final class Launcher {
         Log.switchToSyslog();
         ThisProcess.detach();
         try (Arena arena = Arena.ofConfined()) {
-            Syscall.WRITE.call(pipe, arena.allocateFrom("\n").address(), 1);
+            Syscall.check(Syscall.WRITE.call(pipe, arena.allocateFrom("\n").address(), 1), "the launcher has gone");
+        } finally {
+            Descriptors.close(pipe);
         }
-        Descriptors.close(pipe);
     }
 }

@@ -113,4 +113,13 @@ final class ServedDisk {
             throw new DiskException(Errno.ENODEV, "minor " + minor() + " has no image open");
         }
     }
+
+    /** The page cache drops a failed write without telling a program that never syncs, so this may be the only notice. */
+    String warning() {
+        int errno = thread.disk().lastWriteError();
+        return errno == 0
+                ? ""
+                : thread.disk().name().location() + ": warning: some writes failed while the disk ran: "
+                        + Errno.describe(errno);
+    }
 }

@@ -80,7 +80,14 @@ public final class Tapdisk2 implements Callable<Integer> {
                 .addShutdownHook(new Thread(() -> Runtime.getRuntime().halt(daemon.shutDown()), "signal"));
         String address = daemon.start(name, readOnly, frontend(name), Optional.ofNullable(socket));
         spec.commandLine().getOut().println(address);
-        Launcher.release();
+        try {
+            Cli.requireOutputWritten();
+            Launcher.release();
+        } catch (DiskException e) {
+            // Whoever started us takes it for a failure, and would never destroy the disk.
+            daemon.shutDown();
+            throw e;
+        }
         return daemon.awaitEnd();
     }
 

@@ -1,14 +1,13 @@
 package io.tapdisk.internal.tapctl;
 
 import io.tapdisk.DiskException;
-import io.tapdisk.Errno;
+import io.tapdisk.internal.cli.Cli;
 import io.tapdisk.internal.control.ControlClient;
 import io.tapdisk.internal.control.MessageType;
 import io.tapdisk.internal.control.Minor;
 import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.internal.frontend.Frontends;
-import io.tapdisk.internal.sys.FileStatus;
 import io.tapdisk.internal.util.Patience;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -19,10 +18,13 @@ import picocli.CommandLine;
 @CommandLine.Command(
         name = "destroy",
         description =
-                "Removes a disk's device, flushes and closes its image, and ends its daemon. A device in use is refused.",
+                "Removes a disk's device, flushes and closes its image, and ends its daemon. A device in use is refused; NBD clients are disconnected.",
         footer = "  tap-ctl destroy -d /dev/loop0")
 final class DestroyCommand implements Callable<Integer> {
     private static final Duration EXIT_PATIENCE = Duration.ofSeconds(5);
+
+    @CommandLine.Spec
+    private CommandLine.Model.CommandSpec spec;
 
     @CommandLine.Mixin
     private final DiskOptions target = new DiskOptions();
@@ -44,40 +46,29 @@ final class DestroyCommand implements Callable<Integer> {
         return 0;
     }
 
-    private static void destroy(RunningDisk disk, Duration limit) throws DiskException {
-        try {
-            disk.ask(MessageType.CLOSE, limit);
-        } catch (DiskException failure) {
-            // A failed last flush still closes the image, and then its daemon must not linger.
-            if (failure.errno() != Errno.ETIMEDOUT && failure.errno() != Errno.EBUSY) {
-                try {
-                    detach(disk, limit);
-                } catch (DiskException stillOpen) {
-                    failure.addSuppressed(stillOpen);
-                }
-            }
-            throw failure;
-        }
-        detach(disk, limit);
-    }
-
-    private static void detach(RunningDisk disk, Duration limit) throws DiskException {
+    private void destroy(RunningDisk disk, Duration limit) throws DiskException {
         ControlClient daemon = disk.daemon();
         boolean last = daemon.list().size() == 1;
-        disk.ask(MessageType.DETACH, limit);
-        Minor.free(disk.minor());
+        if (daemon.describe(disk.minor()).isPresent()) {
+            String warning = disk.ask(MessageType.DESTROY, limit).trailer();
+            if (!warning.isEmpty()) {
+                Cli.complain(spec, warning);
+            }
+        } else {
+            disk.ask(MessageType.CLOSE, limit);
+            disk.ask(MessageType.DETACH, limit);
+            Minor.free(disk.minor());
+        }
         if (last) {
             Patience.await(EXIT_PATIENCE, () -> !daemon.isRunning());
         }
     }
 
     private boolean removeOrphan() throws DiskException {
-        Optional<Path> device = LinuxStorage.blocking().locate(Path.of(target.address()));
-        if (device.flatMap(FileStatus::of).filter(FileStatus::isBlockDevice).isPresent()) {
-            for (Frontend frontend : Frontends.installed()) {
-                if (frontend.removeOrphan(device.orElseThrow())) {
-                    return true;
-                }
+        Optional<Path> node = LinuxStorage.blocking().locate(target.node());
+        for (Frontend frontend : Frontends.installed()) {
+            if (node.isPresent() && frontend.removeOrphan(node.get())) {
+                return true;
             }
         }
         return false;

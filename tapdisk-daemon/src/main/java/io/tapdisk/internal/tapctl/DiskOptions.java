@@ -1,17 +1,25 @@
 package io.tapdisk.internal.tapctl;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.internal.control.ControlClient;
 import io.tapdisk.internal.control.Message;
+import java.net.URLDecoder;
+import java.nio.file.Path;
 import java.util.Objects;
 import java.util.Optional;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
 import picocli.CommandLine.Option;
 
 /** The two ways of naming a running disk. */
 final class DiskOptions {
+    private static final Pattern NBD_URI = Pattern.compile("nbd\\+unix://.*[?&]socket=([^&]+).*");
+
     @CommandLine.Spec(CommandLine.Spec.Target.MIXEE)
     private CommandLine.Model.CommandSpec spec;
 
@@ -30,7 +38,7 @@ final class DiskOptions {
     /** Returns nothing if {@code -d} names no running disk. */
     Optional<RunningDisk> find() throws DiskException {
         if (address != null && pid == null && minor == null) {
-            return RunningDisk.at(address);
+            return RunningDisk.at(node());
         }
         if (address != null || pid == null || minor == null) {
             throw new CommandLine.ParameterException(
@@ -46,8 +54,14 @@ final class DiskOptions {
         return find().orElseThrow(this::notServed);
     }
 
-    String address() {
-        return Objects.requireNonNull(address);
+    /** Returns the device or socket that {@code -d} leads to. */
+    Path node() {
+        Matcher uri = NBD_URI.matcher(Objects.requireNonNull(address));
+        try {
+            return Path.of(uri.matches() ? URLDecoder.decode(uri.group(1).replace("+", "%2B"), UTF_8) : address);
+        } catch (IllegalArgumentException malformed) {
+            throw new CommandLine.ParameterException(spec.commandLine(), address + " is not a valid URI");
+        }
     }
 
     DiskException notServed() {

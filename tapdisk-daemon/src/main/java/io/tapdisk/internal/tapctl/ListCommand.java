@@ -7,6 +7,8 @@ import io.tapdisk.internal.control.ControlClient;
 import io.tapdisk.internal.control.Listing;
 import io.tapdisk.internal.control.Minor;
 import io.tapdisk.internal.file.LinuxStorage;
+import io.tapdisk.internal.frontend.Frontend;
+import io.tapdisk.internal.frontend.Frontends;
 import io.tapdisk.internal.sys.ThisProcess;
 import java.util.ArrayList;
 import java.util.List;
@@ -45,6 +47,11 @@ final class ListCommand implements Callable<Integer> {
             if (matches(row)) {
                 spec.commandLine().getOut().println(terminal ? row.asColumns() : row.asFields());
             }
+        }
+        for (Frontend frontend : Frontends.installed()) {
+            frontend.orphans()
+                    .forEach(device -> Cli.complain(
+                            spec, device + ": its daemon has died; remove it with tap-ctl destroy -d " + device));
         }
         return 0;
     }

@@ -35,28 +35,28 @@ record RunningDisk(ControlClient daemon, int minor) {
         return daemons;
     }
 
-    /** Finds the disk behind what {@code tapdisk2} printed, or behind any path to its device or socket. */
-    static Optional<RunningDisk> at(String address) throws DiskException {
+    /** Finds the disk behind any path to its device or socket. */
+    static Optional<RunningDisk> at(Path node) throws DiskException {
         List<DiskException> silences = new ArrayList<>();
         for (Map.Entry<ControlClient, List<Listing>> daemon :
                 survey(silences::add).entrySet()) {
             for (Listing disk : daemon.getValue()) {
                 if (daemon.getKey()
                         .describe(disk.minor())
-                        .filter(served -> served.address().equals(address)
-                                || FileStatus.isSameFile(Path.of(served.node()), Path.of(address)))
+                        .filter(served -> Path.of(served.node()).equals(node)
+                                || FileStatus.isSameFile(Path.of(served.node()), node))
                         .isPresent()) {
                     return Optional.of(new RunningDisk(daemon.getKey(), disk.minor()));
                 }
             }
         }
         if (!silences.isEmpty()) {
-            throw DiskException.of(silences.getFirst(), address + ": cannot tell whose it is");
+            throw DiskException.of(silences.getFirst(), node + ": cannot tell whose it is");
         }
         return Optional.empty();
     }
 
-    void ask(MessageType type, Duration limit) throws DiskException {
-        daemon.call(Message.request(type, minor), limit);
+    Message ask(MessageType type, Duration limit) throws DiskException {
+        return daemon.call(Message.request(type, minor), limit);
     }
 }

@@ -2,6 +2,7 @@ package io.tapdisk.internal.cli;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
+import java.nio.file.Path;
 import picocli.CommandLine;
 
 /** Runs a command the way the C tools behave: getopt's syntax, one line for a failure, and its errno as the status. */
@@ -35,6 +36,11 @@ public final class Cli {
         }
         int status = new CommandLine.RunLast().execute(parsed);
         CommandLine.ParseResult last = parsed.hasSubcommand() ? parsed.subcommand() : parsed;
+        try {
+            requireOutputWritten();
+        } catch (DiskException e) {
+            return report(e, parsed.commandSpec());
+        }
         // Some of blktap's commands fail after -h. They say so here, and --help always succeeds.
         boolean askedWithLongName = parsed.originalArgs().contains("--help");
         return last.isUsageHelpRequested() && askedWithLongName ? 0 : status;
@@ -48,10 +54,23 @@ public final class Cli {
 
     private static int failed(Exception failure, CommandLine command) throws Exception {
         if (failure instanceof DiskException known) {
-            complain(command.getCommandSpec(), known.getMessage());
-            return known.errno();
+            return report(known, command.getCommandSpec());
         }
         throw failure;
+    }
+
+    private static int report(DiskException failure, CommandLine.Model.CommandSpec command) {
+        boolean lostFolder = failure.errno() == Errno.ENOENT
+                && Path.of("").toAbsolutePath().toString().indexOf(UNDECODABLE) >= 0;
+        complain(command, failure.getMessage() + (lostFolder ? " (the working folder's name is not valid UTF-8)" : ""));
+        return failure.errno();
+    }
+
+    /** Java's standard output hides its failures until it is asked. */
+    public static void requireOutputWritten() throws DiskException {
+        if (System.out.checkError()) {
+            throw new DiskException(Errno.EIO, "cannot write to standard output");
+        }
     }
 
     /** Prints one line on standard error, whatever a file's name or content has put into the message. */
