@@ -63,7 +63,8 @@ class NbdClientsTest {
             strings = {
                 "vhd-util create -n d.vhd -s 64",
                 "vhd-util create -n d.vhd -s 64 -r",
-                "qemu-img create -f vpc -o force_size d.vhd 64M"
+                "qemu-img create -f vpc -o force_size d.vhd 64M",
+                "vhd-util create -n d.vhd -s 64; qemu-io -f vpc -c 'write 0 4k' d.vhd"
             })
     void qemuReadsWhatWeWrote(String create) {
         sandbox.run(create + "; truncate -s 64M model.raw");
@@ -76,10 +77,8 @@ class NbdClientsTest {
         assertThat(sandbox.run("qemu-img compare -f raw -F raw model.raw " + uri))
                 .isEqualTo("Images are identical.");
         sandbox.destroy(uri);
-        assertThat(
-                        sandbox.run(
-                                "qemu-img compare -s -f vpc -F vpc d.vhd d.vhd && qemu-img compare -f raw -F vpc model.raw d.vhd"))
-                .isEqualTo("Images are identical.\nImages are identical.");
+        assertThat(sandbox.run("qemu-img compare -f raw -F vpc model.raw d.vhd"))
+                .isEqualTo("Images are identical.");
     }
 
     @Test

@@ -65,6 +65,8 @@ class AioDriverTest {
         int mebibyte = 1 << 20;
         Path file = Files.write(folder.resolve("raw"), filled(3 * mebibyte, 3));
         try (DiskClient client = DiskClient.real("aio:" + file, false, new AioDriver())) {
+            assertThat(client.run(asking(Request.Kind.EXTENT, 0, 3 * mebibyte)).extentLength())
+                    .isEqualTo(3 * mebibyte);
             client.run(asking(Request.Kind.DISCARD, mebibyte, mebibyte));
 
             DiskClient.Call data = client.run(asking(Request.Kind.EXTENT, 0, 3 * mebibyte));

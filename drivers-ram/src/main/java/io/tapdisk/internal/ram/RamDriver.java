@@ -8,10 +8,10 @@ import io.tapdisk.driver.Host;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.internal.file.LinuxStorage;
+import io.tapdisk.internal.sys.Descriptors;
 import io.tapdisk.internal.sys.FileStatus;
 import io.tapdisk.internal.sys.Memory;
 import java.nio.file.Path;
-import java.util.Optional;
 
 /** Disks in memory: {@code ram:FILE} starts as a copy of the file, {@code ram:size=1G[,name=NAME]} starts blank. */
 public final class RamDriver implements Driver {
@@ -33,12 +33,17 @@ public final class RamDriver implements Driver {
             return openBlank(location, BlankDisk.parse(location));
         }
         Path path = Path.of(location);
-        Optional<FileStatus> status = FileStatus.of(path);
-        if (status.isEmpty()) {
-            // Trying to open it gives the exact cause.
-            return load(path, host, location);
+        // While this is open, no new file can get the same inode number and be taken for this one.
+        int source = Descriptors.open(path, Descriptors.O_PATH);
+        try {
+            RamImage image =
+                    Registry.share("file-" + FileStatus.of(source, path).identity(), key -> load(path, host, key));
+            image.whenClosed(() -> Descriptors.close(source));
+            return image;
+        } catch (DiskException e) {
+            Descriptors.close(source);
+            throw e;
         }
-        return Registry.share("file-" + status.get().identity(), key -> load(path, host, key));
     }
 
     private static RamImage openBlank(String location, BlankDisk blank) throws DiskException {

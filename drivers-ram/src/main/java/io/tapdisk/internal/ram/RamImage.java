@@ -16,6 +16,8 @@ import java.lang.management.ManagementFactory;
 import java.nio.ByteBuffer;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.Optional;
 
 /**
@@ -28,7 +30,7 @@ final class RamImage implements Image {
 
     private final int fd;
     private final long size;
-    private Runnable whenClosed = () -> {};
+    private final List<Runnable> whenClosed = new ArrayList<>();
 
     private RamImage(int fd, long size) {
         this.fd = fd;
@@ -87,7 +89,7 @@ final class RamImage implements Image {
     }
 
     void whenClosed(Runnable action) {
-        whenClosed = action;
+        whenClosed.add(action);
     }
 
     /** Copies first content in. Runs of zeros are left as holes, which take no memory. */
@@ -165,7 +167,7 @@ final class RamImage implements Image {
 
     @Override
     public void close() {
-        whenClosed.run();
+        whenClosed.forEach(Runnable::run);
         Descriptors.close(fd);
     }
 }

@@ -95,4 +95,16 @@ class RamDriverTest {
                 .hasMessageStartingWith("ram:" + location)
                 .hasMessageContaining(cause);
     }
+
+    @Test
+    void aNewFileIsNotTakenForADeletedOne() throws IOException {
+        Path old = Files.write(folder.resolve("old"), filled(4096, 1));
+        try (DiskClient _ = open(old.toString())) {
+            Files.delete(old);
+            try (DiskClient second =
+                    open(Files.write(folder.resolve("new"), filled(4096, 2)).toString())) {
+                assertThat(second.read(0, 1)).containsExactly(2);
+            }
+        }
+    }
 }

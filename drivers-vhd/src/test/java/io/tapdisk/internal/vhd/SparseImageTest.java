@@ -7,12 +7,14 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
+import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.io.EventLoop;
 import io.tapdisk.internal.io.Operation;
 import io.tapdisk.internal.vhd.format.NewVhd;
 import io.tapdisk.testing.DiskClient;
 import io.tapdisk.testing.Medium;
 import io.tapdisk.testing.SimulatedStorage;
+import io.tapdisk.testing.SparseBytes;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.util.ArrayList;
@@ -245,5 +247,58 @@ class SparseImageTest {
         write(0, nested);
 
         assertThat(read(0, 3584)).isEqualTo(nested);
+    }
+
+    private byte[] footerOf(Storage.Content image) throws DiskException {
+        storage.create(Path.of("/other"), image);
+        SparseBytes other = storage.medium("/other").content();
+        return other.read(other.size() - 512, 512);
+    }
+
+    @ParameterizedTest
+    @ValueSource(ints = {BLOCK, 4096 + BLOCK - 512})
+    void aFixedFooterInTheLastSectorOfDataIsNotBelieved(int claimedSize) throws DiskException {
+        write(BLOCK - 512, footerOf(NewVhd.fixed(claimedSize)));
+        file.resize(file.content().size() - 512);
+
+        assertThatThrownBy(() -> Images.open(storage, IMAGE)).hasMessageContaining("cannot tell which VHD this is");
+    }
+
+    @Test
+    void ofTwoFootersThatDisagreeTheLargerDiskIsKept() throws DiskException {
+        write(40L * BLOCK, filled(512, 1));
+        int sizeByteOf128Mib = 0x08;
+        putInt(52, 0x01000000);
+        putInt(64, intAt(64) + sizeByteOf128Mib - 1);
+
+        write(0, filled(512, 2));
+
+        assertThat(read(40L * BLOCK, 512)).isEqualTo(filled(512, 1));
+        assertThat(lastSector()).isEqualTo(file.content().read(0, 512));
+    }
+
+    @Test
+    void withNoSpaceForTheFooterItStillClosesAndCanBeOverwritten() throws DiskException {
+        try (DiskClient client = Images.open(storage, IMAGE)) {
+            client.write(0, filled(512, 1));
+            storage.beforeEachOperation(
+                    operation -> operation.kind() == Operation.Kind.WRITE && operation.position() >= 4096 + BLOCK
+                            ? Errno.ENOSPC
+                            : 0);
+        }
+        write(512, filled(512, 2));
+        storage.beforeEachOperation(_ -> 0);
+        write(BLOCK, filled(512, 3));
+
+        assertThat(read(511, 2)).containsExactly(1, 2);
+        assertThat(lastSector()).isEqualTo(file.content().read(0, 512));
+    }
+
+    @Test
+    void anImageOfNoSizeHasBlktapsLayout() throws DiskException {
+        Images.dynamic(storage, "/disk", 0, BLOCK);
+
+        assertThat(storage.medium("/disk").content().size()).isEqualTo(3584);
+        assertThat(read(0, 0)).isEmpty();
     }
 }

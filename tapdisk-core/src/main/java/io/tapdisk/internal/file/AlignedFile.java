@@ -11,7 +11,6 @@ import io.tapdisk.internal.sys.Mapping;
 import io.tapdisk.internal.sys.Memory;
 import io.tapdisk.internal.sys.Syscall;
 import io.tapdisk.internal.sys.Zeros;
-import io.tapdisk.internal.util.Pool;
 import java.lang.foreign.MemorySegment;
 import java.lang.foreign.ValueLayout;
 import java.nio.ByteBuffer;
@@ -25,7 +24,7 @@ public final class AlignedFile implements ImageFile {
     private final Aligner aligner;
     private final Changes changes;
     private final Syncs syncs;
-    private final Pool<HoleSearch> holeSearches;
+    private final Holes holes;
     private boolean closed;
 
     public AlignedFile(RawFile raw) {
@@ -34,11 +33,7 @@ public final class AlignedFile implements ImageFile {
         aligner = new Aligner(transfers, raw.alignment());
         changes = new Changes(raw, transfers, aligner);
         syncs = new Syncs(raw);
-        holeSearches = new Pool<>(() -> new HoleSearch(raw, this::recycle));
-    }
-
-    private void recycle(HoleSearch search) {
-        holeSearches.give(search);
+        holes = new Holes(raw);
     }
 
     @Override
@@ -85,11 +80,13 @@ public final class AlignedFile implements ImageFile {
 
     @Override
     public void zero(long position, int length, boolean mayDeallocate, Completion done) {
+        holes.forget();
         changes.zero(position, length, mayDeallocate, done);
     }
 
     @Override
     public void discard(long position, int length, Completion done) {
+        holes.forget();
         changes.discard(position, length, done);
     }
 
@@ -98,7 +95,7 @@ public final class AlignedFile implements ImageFile {
         if (isBlockDevice()) {
             request.complete();
         } else {
-            holeSearches.take().start(request, position);
+            holes.describe(request, position);
         }
     }
 

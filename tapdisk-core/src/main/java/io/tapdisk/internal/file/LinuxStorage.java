@@ -74,6 +74,9 @@ public final class LinuxStorage implements Storage {
     @Override
     public void create(Path path, Content content) throws DiskException {
         Optional<Path> existing = locate(path);
+        if (existing.isEmpty() && Files.isSymbolicLink(path)) {
+            throw new DiskException(Errno.ENOENT, path + ": a link to a file that does not exist");
+        }
         if (existing.isEmpty()) {
             writeAndRename(path, path.toAbsolutePath(), content);
             return;

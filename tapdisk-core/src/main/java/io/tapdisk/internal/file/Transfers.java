@@ -46,6 +46,7 @@ final class Transfers implements Aligner.Target {
     void start(Operation.Kind kind, long address, int length, long position, Completion done) {
         Transfer transfer = pool.take();
         transfer.done = done;
+        transfer.sizeAtStart = size;
         raw.submit(transfer.prepare(kind, address, length, position));
     }
 
@@ -64,6 +65,8 @@ final class Transfers implements Aligner.Target {
         static final int UNFINISHED = -1;
 
         private @Nullable Completion done;
+        /** The file may grow while a read of its end is in flight. */
+        private long sizeAtStart = size;
 
         @Override
         public void completed(long result) {
@@ -89,7 +92,7 @@ final class Transfers implements Aligner.Target {
             if (result == length()) {
                 return 0;
             }
-            if (reading && position() + result >= size) {
+            if (reading && position() + result >= sizeAtStart) {
                 Memory.zero(address() + result, length() - result);
                 return 0;
             }

@@ -14,6 +14,7 @@ public final class Descriptors {
     public static final int O_DSYNC = 0x1000;
     public static final int O_DIRECT = 0x4000;
     public static final int O_CLOEXEC = 0x80000;
+    public static final int O_PATH = 0x200000;
 
     public static final int SEEK_END = 2;
     public static final int SEEK_DATA = 3;

@@ -72,4 +72,13 @@ class LinuxStorageTest {
         assertThat(PosixFilePermissions.toString(Files.getPosixFilePermissions(path)))
                 .isEqualTo("rw-r-----");
     }
+
+    @Test
+    void aDanglingLinkIsNotReplaced() throws IOException {
+        Path link = Files.createSymbolicLink(folder.resolve("link"), folder.resolve("unmounted/image"));
+
+        assertThatThrownBy(() -> storage.create(link, file -> file.writeNow(0, new byte[512])))
+                .hasMessageContaining("a link to a file that does not exist");
+        assertThat(link).isSymbolicLink();
+    }
 }

@@ -53,8 +53,13 @@ public final class BlockTable {
         return table;
     }
 
+    /** blktap gives even a table of no entries a sector. */
+    static long bytesFor(long entries) {
+        return Fields.wholeSectors(Math.max(1, entries) * Integer.BYTES);
+    }
+
     static byte[] emptyBytes(int entries) {
-        byte[] bytes = new byte[(int) Fields.wholeSectors((long) entries * Integer.BYTES)];
+        byte[] bytes = new byte[(int) bytesFor(entries)];
         Arrays.fill(bytes, 0, entries * Integer.BYTES, (byte) UNUSED);
         return bytes;
     }

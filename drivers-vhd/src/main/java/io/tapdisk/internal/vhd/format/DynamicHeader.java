@@ -100,7 +100,7 @@ public final class DynamicHeader {
     }
 
     long tableEnd() {
-        return tableOffset() + Fields.wholeSectors(maxTableEntries() * Integer.BYTES);
+        return tableOffset() + BlockTable.bytesFor(maxTableEntries());
     }
 
     public long maxTableEntries() {

@@ -5,6 +5,7 @@ import io.tapdisk.Errno;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.internal.file.KnownFormats;
+import io.tapdisk.internal.util.Log;
 import java.util.Arrays;
 
 /** Finds a file's footer, and puts its two copies right. */
@@ -24,11 +25,42 @@ public final class Footers {
             }
             throw notFound(file, copy.hasCookie() || trailer.hasCookie());
         }
-        // The end of a crashed image or a reused volume can hold anything, even a footer, so the copy outranks it.
-        boolean trailerWins = trailer.isFixed()
-                ? trailer.currentSize() <= end - Footer.BYTES
-                : trailer.isPoisoned() && trailer.uniqueId().equals(copy.uniqueId());
-        return hasCopy && !trailerWins ? copy : trailer;
+        if (!hasCopy) {
+            return trailer;
+        }
+        return trailer.isFixed() ? fixedOrSparse(file, trailer, copy, end - Footer.BYTES) : newer(trailer, copy);
+    }
+
+    /** The end of a crashed image or a reused volume can hold any footer, so the copy wins unless it is plainly behind. */
+    private static Footer newer(Footer trailer, Footer copy) {
+        boolean resizing = trailer.isPoisoned() || trailer.currentSize() > copy.currentSize();
+        return resizing && !copy.isPoisoned() && trailer.uniqueId().equals(copy.uniqueId()) ? trailer : copy;
+    }
+
+    /** One of the two is a guest's data or a leftover. Guessing wrong would let a guest write the image's metadata. */
+    private static Footer fixedOrSparse(ImageFile file, Footer fixed, Footer sparse, long trailerPosition)
+            throws DiskException {
+        if (fixed.currentSize() > trailerPosition) {
+            return sparse;
+        }
+        if (fixed.currentSize() == trailerPosition && !coversPosition(file, sparse, trailerPosition)) {
+            return fixed;
+        }
+        throw new DiskException(
+                Errno.EINVAL,
+                file.path() + ": cannot tell which VHD this is: it starts as a dynamic disk of " + sparse.currentSize()
+                        + " bytes, and ends with the footer of a fixed one of " + fixed.currentSize());
+    }
+
+    private static boolean coversPosition(ImageFile file, Footer sparse, long position) throws DiskException {
+        try {
+            return new SparseLayout(file, sparse).endOfData() > position;
+        } catch (DiskException e) {
+            if (e.errno() == Errno.EINVAL || e.errno() == Errno.EFBIG) {
+                return false;
+            }
+            throw e;
+        }
     }
 
     private static DiskException notFound(ImageFile file, boolean sawCookie) throws DiskException {
@@ -51,10 +83,34 @@ public final class Footers {
             throw new DiskException(Errno.ENOSPC, file.path() + ": the device has no room for the VHD footer");
         }
         ensure(file, 0, footer);
-        ensure(file, trailerPosition, footer);
-        if (file.size() != trailerPosition + Footer.BYTES) {
-            file.truncateNow(trailerPosition + Footer.BYTES);
+        if (!tryToEnsure(file, trailerPosition, footer) && !file.isBlockDevice()) {
+            // Cutting first frees the old footer's page. Even with no trailer, the guest can overwrite and discard.
+            resize(file, endOfData);
+            if (!tryToEnsure(file, trailerPosition, footer)) {
+                Log.warn(file.path() + ": no space for the trailing footer; the copy at offset 0 stands in");
+                return;
+            }
+        }
+        resize(file, trailerPosition + Footer.BYTES);
+    }
+
+    private static void resize(ImageFile file, long size) throws DiskException {
+        if (file.size() != size) {
+            file.truncateNow(size);
             file.syncNow();
+        }
+    }
+
+    /** Returns false if there is no space. */
+    private static boolean tryToEnsure(ImageFile file, long position, Footer footer) throws DiskException {
+        try {
+            ensure(file, position, footer);
+            return true;
+        } catch (DiskException e) {
+            if (e.errno() == Errno.ENOSPC || e.errno() == Errno.EDQUOT) {
+                return false;
+            }
+            throw e;
         }
     }
 

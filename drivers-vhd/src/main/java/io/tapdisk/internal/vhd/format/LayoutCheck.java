@@ -4,6 +4,7 @@ import io.tapdisk.DiskException;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
 import java.nio.ByteBuffer;
+import java.util.Arrays;
 import java.util.Comparator;
 import java.util.List;
 
@@ -26,6 +27,7 @@ final class LayoutCheck {
     static void require(ImageFile file, long diskSize, SparseLayout layout) throws DiskException {
         LayoutCheck check = new LayoutCheck(file, diskSize, layout);
         check.metadataIsApart();
+        check.blocksCanFit();
         check.blocksAreApart();
     }
 
@@ -42,12 +44,23 @@ final class LayoutCheck {
         }
     }
 
+    /** Bounds what has to be sorted. The last block of the disk, and that of the file, may be short. */
+    private void blocksCanFit() throws DiskException {
+        long listed = table.allocatedBlocks().count();
+        if (listed - 2 > file.size() / layout.header().blockBytes()) {
+            throw Fields.damaged(
+                    file,
+                    "the block table lists " + listed + " blocks, too many for a file of " + file.size()
+                            + " bytes; is the file cut short?");
+        }
+    }
+
     private void blocksAreApart() throws DiskException {
         List<SparseLayout.Region> metadata = layout.metadata();
         long[] byPosition = table.allocatedBlocks()
                 .mapToLong(block -> ((table.bitmapPosition(block) / Image.SECTOR_BYTES) << BLOCK_BITS) | block)
-                .sorted()
                 .toArray();
+        Arrays.sort(byPosition);
         int previous = -1;
         for (long entry : byPosition) {
             int block = (int) (entry & ((1 << BLOCK_BITS) - 1));

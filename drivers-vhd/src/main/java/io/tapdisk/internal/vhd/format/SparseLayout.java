@@ -88,6 +88,11 @@ public final class SparseLayout {
         return batmap;
     }
 
+    /** QEMU knows nothing of the batmap, and puts an empty image's first block there. */
+    boolean hasBlockInPlaceOfBatmap() {
+        return table.allocatedBlocks().anyMatch(block -> table.bitmapPosition(block) == header.tableEnd());
+    }
+
     List<Region> metadata() {
         return List.copyOf(metadata);
     }

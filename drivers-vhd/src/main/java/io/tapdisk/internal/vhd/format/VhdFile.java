@@ -125,7 +125,8 @@ public final class VhdFile {
                             .formatted(path(), version >>> 16, version & 0xffff));
         }
         // The header of the batmap also says whether the image is encrypted, and where the metadata ends.
-        if (footer.isFromBlktap() && version > Footer.TAP_1_1 && batmap().isEmpty() && access == Access.WRITE) {
+        boolean lostBatmap = footer.isFromBlktap() && version > Footer.TAP_1_1 && batmap().isEmpty();
+        if (lostBatmap && access == Access.WRITE && !layout.get().hasBlockInPlaceOfBatmap()) {
             throw Fields.damaged(
                     file,
                     "the batmap header at offset " + layout.get().header().tableEnd()
