@@ -1,10 +1,11 @@
 MAVEN := scripts/maven --batch-mode --no-transfer-progress
 DIST := target/dist
+LAB_TESTS := *LabTest
 # Folders are listed too, so that removing a file causes a rebuild.
 SOURCES := pom.xml $(wildcard */pom.xml) $(shell find */src -path '*/src/test' -prune -o -print)
-SCRIPTS := .ci/run $(wildcard scripts/* distribution/src/bin/* distribution/src/libexec/*)
+SCRIPTS := .ci/run $(wildcard scripts/* distribution/src/bin/* distribution/src/libexec/* system-tests/src/lab/*)
 
-.PHONY: all demo test bench bench-jmh format clean
+.PHONY: all demo test test-lab bench bench-jmh format clean
 .NOTPARALLEL:
 
 all: $(DIST)/.built
@@ -26,6 +27,11 @@ test:
 	shellcheck --external-sources $(SCRIPTS)
 	$(MAVEN) -Pchecks clean verify
 	@touch $(DIST)/.built
+
+test-lab:
+	@scripts/require-tools build lab
+	@system-tests/src/lab/machines prepare
+	$(MAVEN) --projects system-tests --also-make -Dtest='$(LAB_TESTS)' -Dsurefire.failIfNoSpecifiedTests=false verify
 
 bench: all benchmarks/target/lib/.built
 	@scripts/require-tools bench

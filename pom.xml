@@ -14,6 +14,7 @@
     <module>drivers-ram</module>
     <module>drivers-vhd</module>
     <module>frontends</module>
+    <module>blktap-stand-in</module>
     <module>tools-cli</module>
     <module>tapdisk-daemon</module>
     <module>tools-vhd-util</module>
@@ -50,6 +51,16 @@
         <groupId>org.agrona</groupId>
         <artifactId>agrona</artifactId>
         <version>2.6.0</version>
+      </dependency>
+      <dependency>
+        <groupId>org.hdrhistogram</groupId>
+        <artifactId>HdrHistogram</artifactId>
+        <version>2.2.2</version>
+      </dependency>
+      <dependency>
+        <groupId>com.fasterxml.jackson.core</groupId>
+        <artifactId>jackson-core</artifactId>
+        <version>2.23.0</version>
       </dependency>
       <dependency>
         <groupId>net.jqwik</groupId>

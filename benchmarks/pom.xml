@@ -18,7 +18,12 @@
     </dependency>
     <dependency>
       <groupId>io.tapdisk</groupId>
-      <artifactId>tools-cli</artifactId>
+      <artifactId>tapdisk-daemon</artifactId>
+      <version>${project.version}</version>
+    </dependency>
+    <dependency>
+      <groupId>io.tapdisk</groupId>
+      <artifactId>blktap-stand-in</artifactId>
       <version>${project.version}</version>
     </dependency>
     <dependency>

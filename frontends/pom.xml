@@ -8,7 +8,7 @@
   </parent>
 
   <artifactId>frontends</artifactId>
-  <description>The ways of serving a disk: NBD, and a block device through FUSE and a loop device.</description>
+  <description>The ways of serving a disk: NBD, and block devices through blktap2, ublk or FUSE.</description>
 
   <dependencies>
     <dependency>

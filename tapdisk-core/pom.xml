@@ -10,6 +10,13 @@
   <artifactId>tapdisk-core</artifactId>
   <description>System calls, I/O engines, disks and chains, and the driver and front-end interfaces.</description>
 
+  <dependencies>
+    <dependency>
+      <groupId>org.hdrhistogram</groupId>
+      <artifactId>HdrHistogram</artifactId>
+    </dependency>
+  </dependencies>
+
   <build>
     <plugins>
       <plugin>

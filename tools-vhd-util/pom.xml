@@ -18,7 +18,7 @@
     </dependency>
     <dependency>
       <groupId>io.tapdisk</groupId>
-      <artifactId>tools-cli</artifactId>
+      <artifactId>tapdisk-daemon</artifactId>
       <version>${project.version}</version>
     </dependency>
   </dependencies>

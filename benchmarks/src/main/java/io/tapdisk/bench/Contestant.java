@@ -32,6 +32,19 @@ record Contestant(String name, Role role, List<String> fioOptions, Optional<Proc
                 name, role, List.of("--ioengine=nbd", "--uri=nbd+unix:///?socket=" + socket), Optional.of(process));
     }
 
+    static Contestant tapdisk(Path vhd, Path socket) throws IOException {
+        return server(
+                "tapdisk2, VHD",
+                Role.OURS,
+                socket,
+                SideBySide.BIN + "tapdisk2",
+                "-D",
+                "-n",
+                "vhd:" + vhd,
+                "--nbd",
+                socket.toString());
+    }
+
     static Contestant bareFile(Path file) {
         return new Contestant(
                 "fio on the file, no server",

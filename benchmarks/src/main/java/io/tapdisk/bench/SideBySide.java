@@ -3,6 +3,7 @@ package io.tapdisk.bench;
 import io.tapdisk.internal.cli.Cli;
 import java.io.File;
 import java.io.IOException;
+import java.io.PrintWriter;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
@@ -17,11 +18,18 @@ import picocli.CommandLine.Option;
 /** Servers take turns within each round, so that a slow minute of the machine hits them all. */
 @CommandLine.Command(
         name = "bench",
-        description = "Runs fio against tapdisk2 on a filled VHD, and against its peers on a raw file.",
+        description =
+                "Runs fio against tapdisk2 on a filled VHD, and against its peers on a raw file. Then measures the blktap2 ring, and live snapshots.",
         footer = "  make bench ARGS='--rounds 3 --folder /srv'")
 public final class SideBySide implements Callable<Integer> {
-    private static final String BIN = "target/dist/bin/";
-    private static final int WARM_UP_SECONDS = 2;
+    static final String BIN = "target/dist/bin/";
+    static final int WARM_UP_SECONDS = 2;
+
+    enum Part {
+        NBD,
+        RING,
+        SNAPSHOT
+    }
 
     private final List<Contestant> contestants = new ArrayList<>();
 
@@ -36,11 +44,14 @@ public final class SideBySide implements Callable<Integer> {
 
     @Option(
             names = "--folder",
-            description = "A folder on the storage to measure, with 2 GiB free (default: ${DEFAULT-VALUE}).")
+            description = "A folder on the storage to measure, with 3 GiB free (default: ${DEFAULT-VALUE}).")
     private Path folder = Path.of("target");
 
     @Option(names = "--targets-only", description = "Only the workloads that have a target.")
     private boolean targetsOnly;
+
+    @Option(names = "--only", split = ",", description = "Run only these parts: ${COMPLETION-CANDIDATES}.")
+    private List<Part> parts = List.of(Part.values());
 
     public static void main(String[] args) {
         System.exit(Cli.run(new SideBySide(), args));
@@ -54,32 +65,34 @@ public final class SideBySide implements Callable<Integer> {
         Path images = Files.createTempDirectory(folder, "bench").toAbsolutePath();
         Path sockets = Files.createTempDirectory("bench");
         Runtime.getRuntime().addShutdownHook(new Thread(() -> cleanUp(images, sockets)));
-        startContestants(images, sockets);
-        for (Workload workload : Workload.ALL) {
-            if (workload.hasTarget() || !targetsOnly) {
-                race(workload).print(spec.commandLine().getOut());
+        PrintWriter out = spec.commandLine().getOut();
+        Path vhd = images.resolve("disk.vhd");
+        Programs.run(BIN + "vhd-util", "create", "-n", vhd.toString(), "-s", Integer.toString(Workload.DISK_MEBIBYTES));
+        try (Contestant filler = Contestant.tapdisk(vhd, sockets.resolve("filler"))) {
+            filler.measure(Workload.FILL, 0);
+        }
+        if (parts.contains(Part.NBD)) {
+            startContestants(vhd, sockets);
+            for (Workload workload : Workload.ALL) {
+                if (workload.hasTarget() || !targetsOnly) {
+                    race(workload).print(out);
+                }
             }
+            contestants.forEach(Contestant::close);
+        }
+        if (parts.contains(Part.RING)) {
+            RingRace.run(vhd, rounds, seconds, out);
+        }
+        if (parts.contains(Part.SNAPSHOT)) {
+            SnapshotStall.run(vhd, sockets.resolve("snapshots"), out);
         }
         return 0;
     }
 
-    private synchronized void startContestants(Path images, Path sockets) throws IOException {
-        Path vhd = images.resolve("disk.vhd");
-        Path raw = images.resolve("disk.raw");
-        Programs.run(BIN + "vhd-util", "create", "-n", vhd.toString(), "-s", Integer.toString(Workload.DISK_MEBIBYTES));
-        Path ours = sockets.resolve("tapdisk");
-        contestants.add(Contestant.server(
-                "tapdisk2, VHD",
-                Contestant.Role.OURS,
-                ours,
-                BIN + "tapdisk2",
-                "-D",
-                "-n",
-                "vhd:" + vhd,
-                "--nbd",
-                ours.toString()));
+    private synchronized void startContestants(Path vhd, Path sockets) throws IOException {
+        Path raw = vhd.resolveSibling("disk.raw");
+        contestants.add(Contestant.tapdisk(vhd, sockets.resolve("tapdisk")));
         Contestant bare = Contestant.bareFile(raw);
-        contestants.getFirst().measure(Workload.FILL, 0);
         bare.measure(Workload.FILL, 0);
         for (String aio : qemuEngines(raw)) {
             Path socket = sockets.resolve(aio);
@@ -140,7 +153,10 @@ public final class SideBySide implements Callable<Integer> {
     }
 
     private synchronized void cleanUp(Path... folders) {
-        contestants.forEach(Contestant::close);
+        ProcessHandle.current().children().forEach(child -> {
+            child.destroy();
+            child.onExit().join();
+        });
         for (Path made : folders) {
             Arrays.stream(Objects.requireNonNull(made.toFile().listFiles())).forEach(File::delete);
             made.toFile().delete();

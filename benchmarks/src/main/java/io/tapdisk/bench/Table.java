@@ -2,7 +2,6 @@ package io.tapdisk.bench;
 
 import java.io.PrintWriter;
 import java.util.ArrayList;
-import java.util.DoubleSummaryStatistics;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Locale;
@@ -37,25 +36,28 @@ final class Table {
                 "ours/this",
                 "CPU µs/req");
         samples.forEach((contestant, runs) -> {
-            DoubleSummaryStatistics range =
-                    runs.stream().mapToDouble(Contestant.Sample::iops).summaryStatistics();
-            double iops = median(runs, Contestant.Sample::iops);
+            Figures range = figures(runs, Contestant.Sample::iops);
+            double iops = range.median();
             String cpu = contestant.server().isEmpty()
                     ? "-"
-                    : String.format(Locale.ROOT, "%.1f", median(runs, Contestant.Sample::serverMicrosPerRequest));
+                    : String.format(
+                            Locale.ROOT,
+                            "%.1f",
+                            figures(runs, Contestant.Sample::serverMicrosPerRequest)
+                                    .median());
             out.printf(
                     Locale.ROOT,
                     "  %-32s %,9.0f %,9.0f-%,-9.0f %11.2f %12s%n",
                     contestant.name(),
                     iops,
-                    range.getMin(),
-                    range.getMax(),
+                    range.least(),
+                    range.most(),
                     ours / iops,
                     cpu);
         });
         double ratio = ours / bestIops(Contestant.Role.PEER);
         String verdict = workload.hasTarget()
-                ? "; the target of " + TARGET_RATIO + " is " + (ratio >= TARGET_RATIO ? "met" : "MISSED")
+                ? "; the target of " + TARGET_RATIO + " is " + Figures.verdict(ratio >= TARGET_RATIO)
                 : "";
         out.printf(Locale.ROOT, "  %.2f times the best peer%s%n", ratio, verdict);
     }
@@ -63,13 +65,15 @@ final class Table {
     private double bestIops(Contestant.Role role) {
         return samples.entrySet().stream()
                 .filter(entry -> entry.getKey().role() == role)
-                .mapToDouble(entry -> median(entry.getValue(), Contestant.Sample::iops))
+                .mapToDouble(entry ->
+                        figures(entry.getValue(), Contestant.Sample::iops).median())
                 .max()
                 .orElseThrow();
     }
 
-    private static double median(List<Contestant.Sample> runs, ToDoubleFunction<Contestant.Sample> figure) {
-        double[] sorted = runs.stream().mapToDouble(figure).sorted().toArray();
-        return (sorted[(sorted.length - 1) / 2] + sorted[sorted.length / 2]) / 2;
+    private static Figures figures(List<Contestant.Sample> runs, ToDoubleFunction<Contestant.Sample> figure) {
+        Figures figures = new Figures();
+        runs.stream().mapToDouble(figure).forEach(figures::add);
+        return figures;
     }
 }

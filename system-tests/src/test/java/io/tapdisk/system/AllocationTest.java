@@ -11,6 +11,7 @@ import io.tapdisk.internal.frontend.Attachment;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.internal.frontend.Frontends;
 import io.tapdisk.testing.Needs;
+import io.tapdisk.testing.ThreadOwner;
 import java.lang.management.ManagementFactory;
 import java.util.Optional;
 import org.junit.jupiter.api.extension.RegisterExtension;
@@ -36,7 +37,7 @@ class AllocationTest {
         DiskThread disk =
                 DiskThread.open(new ImageName("vhd", sandbox.file("child.vhd").toString()), false, Drivers.installed());
         Attachment attachment = Frontends.named(frontend)
-                .attach(disk, new Frontend.Options("0.0", Optional.of(sandbox.file("s")), () -> {}));
+                .attach(disk, new Frontend.Options(0, Optional.of(sandbox.file("s")), 0, new ThreadOwner(disk)));
         try {
             String target =
                     frontend.equals("nbd") ? "--ioengine=nbd --uri=" : "--ioengine=libaio --direct=1 --filename=";

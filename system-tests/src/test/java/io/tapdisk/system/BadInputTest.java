@@ -92,7 +92,7 @@ class BadInputTest {
             tapdisk2 --nbd s -R -n vhd:child.vhd | child.vhd: in use
             tapdisk2 --nbd s -n vhd:base.vhd | base.vhd: in use: another disk or program is reading it, perhaps as a parent
             vhd-util create -n base.vhd -s 2 | base.vhd: in use
-            vhd-util snapshot -n new.vhd -p child.vhd | child.vhd: in use
+            vhd-util snapshot -n child.vhd -p base.vhd | child.vhd: in use
             """)
     void aSecondWriter(String command, String message) {
         sandbox.serveNbd("-n vhd:child.vhd");

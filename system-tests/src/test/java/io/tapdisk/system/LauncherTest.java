@@ -2,29 +2,33 @@ package io.tapdisk.system;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.tapdisk.internal.tapctl.TapCtl;
+import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.ValueSource;
+import org.junit.jupiter.params.provider.MethodSource;
+import picocli.CommandLine;
 
 class LauncherTest {
     @RegisterExtension
     final Sandbox sandbox = new Sandbox();
 
+    static Stream<String> commands() {
+        return Stream.concat(
+                Stream.of(
+                        "tapdisk",
+                        "tapdisk2",
+                        "tap-ctl",
+                        "vhd-util",
+                        "vhd-util create",
+                        "vhd-util snapshot",
+                        "vhd-util query"),
+                new CommandLine(new TapCtl()).getSubcommands().keySet().stream().map(name -> "tap-ctl " + name));
+    }
+
     @ParameterizedTest
-    @ValueSource(
-            strings = {
-                "tapdisk2",
-                "tap-ctl",
-                "tap-ctl list",
-                "tap-ctl destroy",
-                "tap-ctl pause",
-                "tap-ctl unpause",
-                "vhd-util",
-                "vhd-util create",
-                "vhd-util snapshot",
-                "vhd-util query"
-            })
+    @MethodSource("commands")
     void everyCommandHasHelpWithAnExampleAndAVersion(String command) {
         assertThat(sandbox.run(command + " --help 2>&1"))
                 .startsWith("Usage: " + command)

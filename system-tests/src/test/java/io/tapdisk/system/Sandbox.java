@@ -42,6 +42,10 @@ final class Sandbox implements BeforeEachCallback, AfterEachCallback {
         return root.resolve("work");
     }
 
+    Path controlFolder() {
+        return root.resolve("control");
+    }
+
     Path file(String name) {
         return folder().resolve(name);
     }
@@ -85,7 +89,7 @@ final class Sandbox implements BeforeEachCallback, AfterEachCallback {
         Map<String, String> environment = builder.environment();
         // nbdsh needs the system's Python, and the launchers must find Java by themselves.
         environment.put("PATH", DIST.resolve("bin") + ":/usr/bin:/usr/sbin:/sbin:" + System.getenv("PATH"));
-        environment.put("TAPDISK_CONTROL_DIR", root.resolve("control").toString());
+        environment.put("TAPDISK_CONTROL_DIR", controlFolder().toString());
         environment.put("TAPDISK_JAVA_HOME", System.getProperty("java.home"));
         environment.remove("JAVA_HOME");
         return builder;
@@ -132,7 +136,7 @@ final class Sandbox implements BeforeEachCallback, AfterEachCallback {
                 .filter(process -> {
                     try {
                         return Files.readString(Path.of("/proc/" + process.pid() + "/environ"), ISO_8859_1)
-                                .contains(root.resolve("control") + "\0");
+                                .contains(controlFolder() + "\0");
                     } catch (IOException goneOrForeign) {
                         return false;
                     }

@@ -1,6 +1,8 @@
 package io.tapdisk.driver;
 
+import io.tapdisk.DiskException;
 import java.lang.foreign.MemorySegment;
+import java.util.Optional;
 import java.util.concurrent.Executor;
 
 /** What Tapdisk lends to one image. All of it is released when the image closes or fails to open. */
@@ -12,6 +14,16 @@ public interface Host {
 
     /** Returns zeroed, page-aligned native memory. A page costs nothing until it is touched. */
     MemorySegment allocate(long bytes);
+
+    /**
+     * Returns native memory that outlives a kill of the process, though not a reboot; or nothing, unless this is the
+     * leaf of a disk that can be recovered. Each call gives the same bytes. They start as zeros, and are as they were
+     * left when the same image is opened again. A driver notes here the metadata that it has yet to write, and
+     * writes what it finds here when it opens.
+     */
+    default Optional<MemorySegment> keep(long bytes) throws DiskException {
+        return Optional.empty();
+    }
 
     /** Returns a stopped timer that runs {@code action} on the disk's thread. */
     Timer timer(Runnable action);

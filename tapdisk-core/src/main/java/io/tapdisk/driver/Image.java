@@ -60,6 +60,21 @@ public interface Image {
     }
 
     /**
+     * Returns true if each completed change outlives a kill of the process, even without a flush: it has reached the
+     * kernel, or is noted in {@link Host#keep}. Otherwise a disk that can be recovered flushes after every change.
+     */
+    default boolean survivesKill() {
+        return false;
+    }
+
+    /**
+     * Writes whatever closing would, because the image is about to become a parent, and then gets only reads and extent
+     * queries. It may block. No request is in flight, and it has had a flush. If the snapshot fails, changes follow
+     * after all.
+     */
+    default void freeze() throws DiskException {}
+
+    /**
      * Releases what did not come from the {@link Host}; that is released afterwards. It may block. No request is in
      * flight, and an image that was written has had a flush.
      */

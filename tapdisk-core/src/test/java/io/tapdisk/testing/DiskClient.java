@@ -11,6 +11,7 @@ import io.tapdisk.internal.disk.Command;
 import io.tapdisk.internal.disk.Disk;
 import io.tapdisk.internal.disk.Drivers;
 import io.tapdisk.internal.disk.Environment;
+import io.tapdisk.internal.disk.Keeper;
 import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.io.Engines;
 import io.tapdisk.internal.io.EventLoop;
@@ -21,6 +22,7 @@ import java.lang.foreign.MemorySegment;
 import java.lang.foreign.ValueLayout;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 
 /** Drives a disk from the test's own thread, as a front end would. */
@@ -36,6 +38,17 @@ public final class DiskClient implements AutoCloseable {
     public static DiskClient simulated(SimulatedStorage storage, String image, boolean readOnly, Driver... drivers)
             throws DiskException {
         return open(storage.engine(), storage, image, readOnly, drivers);
+    }
+
+    public static DiskClient kept(SimulatedStorage storage, ImageName image, Keeper keeper, Driver... drivers)
+            throws DiskException {
+        EventLoop loop = new EventLoop(storage.engine());
+        return new DiskClient(
+                loop,
+                Disk.open(
+                        image,
+                        false,
+                        new Environment(loop, storage, new Drivers(List.of(drivers)), Optional.of(keeper))));
     }
 
     public static DiskClient real(String image, boolean readOnly, Driver... drivers) throws DiskException {

@@ -77,4 +77,11 @@ public final class Medium {
         unsynced.stream().filter(_ -> random.nextDouble() < keep).forEach(change -> change.accept(survivor));
         return new Medium(blockDevice, survivor);
     }
+
+    /** The host's cache outlives a process, so the copy has the same unsynced changes. */
+    Medium afterKill() {
+        Medium survivor = new Medium(blockDevice, durable.copy());
+        unsynced.forEach(survivor::change);
+        return survivor;
+    }
 }

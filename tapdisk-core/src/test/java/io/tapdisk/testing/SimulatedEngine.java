@@ -26,6 +26,11 @@ public final class SimulatedEngine implements IoEngine {
     }
 
     @Override
+    public int depth() {
+        return Integer.MAX_VALUE;
+    }
+
+    @Override
     public void submit(Operation operation) {
         throw new UnsupportedOperationException("only files are simulated");
     }

@@ -72,7 +72,7 @@ record SimulatedFile(Path path, Medium medium, Access access, SimulatedStorage s
             case TRUNCATE -> medium.resize(position);
             case SEEK_DATA -> result = position < size ? position : -Errno.ENXIO;
             case SEEK_HOLE -> result = size;
-            case RECEIVE, SEND, POLL -> throw new AssertionError(operation.kind() + " on a file");
+            case RECEIVE, SEND, POLL, DEVICE_COMMAND -> throw new AssertionError(operation.kind() + " on a file");
         }
         if (medium.changes() != changesBefore
                 && (access != Access.WRITE
@@ -81,6 +81,9 @@ record SimulatedFile(Path path, Medium medium, Access access, SimulatedStorage s
         }
         return result;
     }
+
+    @Override
+    public void admitReaders() {}
 
     @Override
     public void close() {}

@@ -13,6 +13,7 @@ import java.util.Optional;
 import java.util.Random;
 import java.util.TreeMap;
 import java.util.function.ToIntFunction;
+import java.util.function.UnaryOperator;
 
 /** Files in memory, beneath the real alignment layer, with power cuts and injected faults. */
 public final class SimulatedStorage implements Storage {
@@ -54,8 +55,17 @@ public final class SimulatedStorage implements Storage {
 
     /** Returns what another machine would find after a power cut now. This storage carries on. */
     public SimulatedStorage afterPowerCut(Random random) {
+        return copy(random, medium -> medium.afterPowerCut(random));
+    }
+
+    /** Returns what another process would find if this one were killed now. This storage carries on. */
+    public SimulatedStorage afterKill(Random random) {
+        return copy(random, Medium::afterKill);
+    }
+
+    private SimulatedStorage copy(Random random, UnaryOperator<Medium> fate) {
         SimulatedStorage survivor = new SimulatedStorage(random.nextLong(), alignment);
-        media.forEach((path, medium) -> survivor.media.put(path, medium.afterPowerCut(random)));
+        media.forEach((path, medium) -> survivor.media.put(path, fate.apply(medium)));
         return survivor;
     }
 

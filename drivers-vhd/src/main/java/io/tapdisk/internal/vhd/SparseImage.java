@@ -20,10 +20,12 @@ final class SparseImage implements Image {
     private final Host host;
     private final BlockMap map;
     private final BitmapCache cache;
+    private final @Nullable PendingLog log;
     private @Nullable SparseWriter writer;
 
-    SparseImage(VhdFile vhd, Optional<ImageName> parent, Host host, int cacheBytes) {
+    SparseImage(VhdFile vhd, Optional<ImageName> parent, Host host, int cacheBytes, @Nullable PendingLog log) {
         this.vhd = vhd;
+        this.log = log;
         this.parent = parent;
         this.host = host;
         file = vhd.file();
@@ -89,7 +91,7 @@ final class SparseImage implements Image {
     private void change(Request request) {
         try {
             if (writer == null) {
-                writer = new SparseWriter(vhd, map, cache, host);
+                writer = new SparseWriter(vhd, map, cache, host, log);
             }
         } catch (DiskException e) {
             Log.warn(e.getMessage());
@@ -112,10 +114,23 @@ final class SparseImage implements Image {
     }
 
     @Override
-    public void close() throws DiskException {
-        if (writer != null) {
-            writer.close();
+    public boolean survivesKill() {
+        return log != null;
+    }
+
+    /** Closing trims the space that the writer had set aside, so a later change needs a new one. */
+    @Override
+    public void freeze() throws DiskException {
+        SparseWriter finished = writer;
+        writer = null;
+        if (finished != null) {
+            finished.close();
         }
+    }
+
+    @Override
+    public void close() throws DiskException {
+        freeze();
     }
 
     private void serveInBlock(Request request) {

@@ -31,14 +31,15 @@ final class SparseWriter {
      * Blocks while it undoes what a crash may have left: a lost footer, a wrong batmap, and unlisted blocks at the end,
      * whose bytes would otherwise show through in new ones to programs that ignore bitmaps.
      */
-    SparseWriter(VhdFile vhd, BlockMap map, BitmapCache cache, Host host) throws DiskException {
+    SparseWriter(VhdFile vhd, BlockMap map, BitmapCache cache, Host host, @Nullable PendingLog log)
+            throws DiskException {
         this.vhd = vhd;
         this.map = map;
         this.cache = cache;
         layout = vhd.layout().orElseThrow();
         file = vhd.file();
         tidy(vhd, layout, filled);
-        writeback = new Writeback(file, map, cache, host);
+        writeback = new Writeback(file, map, cache, host, log);
         allocator = new Allocator(vhd, map, host, layout.endOfData(), this::allocated);
     }
 
@@ -107,6 +108,7 @@ final class SparseWriter {
             Request written = Objects.requireNonNull(request);
             Bitmap marked = Objects.requireNonNull(bitmap);
             firstWrites.give(this);
+            boolean kept = true;
             if (errno == 0) {
                 marked.bits.set(map.sectorInBlock(written.offset()), written.length() / Image.SECTOR_BYTES);
                 if (marked.bits.areSet(0, map.sectorsPerBlock())) {
@@ -117,10 +119,15 @@ final class SparseWriter {
                             marked.block,
                             (map.table().bitmapPosition(marked.block) + map.bitmapBytes()) % Memory.PAGE_BYTES == 0);
                 }
-                writeback.changed(marked);
+                kept = writeback.written(
+                        marked, map.sectorInBlock(written.offset()), written.length() / Image.SECTOR_BYTES);
             }
             cache.unpin(marked);
-            written.complete(errno);
+            if (kept) {
+                written.complete(errno);
+            } else {
+                writeback.flush(written);
+            }
         }
     }
 }

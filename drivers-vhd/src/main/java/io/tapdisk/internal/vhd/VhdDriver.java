@@ -6,16 +6,21 @@ import io.tapdisk.ImageName;
 import io.tapdisk.driver.Driver;
 import io.tapdisk.driver.Host;
 import io.tapdisk.driver.Image;
+import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
+import io.tapdisk.internal.file.ChildMaker;
 import io.tapdisk.internal.file.FlatImage;
 import io.tapdisk.internal.file.LinuxStorage;
+import io.tapdisk.internal.vhd.format.Children;
 import io.tapdisk.internal.vhd.format.Parents;
 import io.tapdisk.internal.vhd.format.VhdFile;
 import java.nio.file.Path;
 import java.util.Optional;
 
 /** Fixed, dynamic and differencing VHDs. */
-public final class VhdDriver implements Driver {
+public final class VhdDriver implements Driver, ChildMaker {
+    private static final String RAW = "aio";
+
     /** Holds the bitmaps of 16 GiB of partly written blocks. Full blocks need none. */
     private static final int DEFAULT_CACHE_BYTES = 4 << 20;
 
@@ -46,10 +51,32 @@ public final class VhdDriver implements Driver {
         if (vhd.keyHash().isPresent()) {
             throw new DiskException(Errno.ENOKEY, location + ": the image is encrypted, which is not supported");
         }
+        Optional<PendingLog> log = host.keep(PendingLog.BYTES).map(PendingLog::new);
+        Optional<ImageName> parent = parentOf(vhd, host.storage());
+        if (log.isPresent()) {
+            Replay.finish(vhd, log.get());
+            log.get().startFor(vhd.footer().uniqueId());
+        }
         if (vhd.footer().isFixed()) {
             return new FlatImage(vhd.file(), vhd.footer().currentSize());
         }
-        return new SparseImage(vhd, parentOf(vhd, host.storage()), host, cacheBytes);
+        return new SparseImage(vhd, parent, host, cacheBytes, log.orElse(null));
+    }
+
+    @Override
+    public boolean canHaveParentOfType(String type) {
+        return type.equals(type()) || type.equals(RAW);
+    }
+
+    @Override
+    public void createChild(Path child, ImageName parent, long size, long capacity, Storage storage)
+            throws DiskException {
+        Children.create(child, Path.of(parent.location()), parent.type().equals(RAW), size, capacity, storage);
+    }
+
+    @Override
+    public void parentFrozen(ImageFile child, ImageName parent) throws DiskException {
+        Children.recordParentTime(child, Path.of(parent.location()));
     }
 
     private Optional<ImageName> parentOf(VhdFile vhd, Storage storage) throws DiskException {
@@ -57,7 +84,7 @@ public final class VhdDriver implements Driver {
             return Optional.empty();
         }
         Parents parents = new Parents(vhd, storage);
-        return Optional.of(new ImageName(
-                parents.isRaw() ? "aio" : type(), parents.verified().toString()));
+        return Optional.of(
+                new ImageName(parents.isRaw() ? RAW : type(), parents.verified().toString()));
     }
 }

@@ -15,6 +15,7 @@ import java.util.ArrayList;
 import java.util.BitSet;
 import java.util.List;
 import org.agrona.collections.IntArrayList;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Makes changed bitmaps and table entries durable, after the data that they point to. One cycle runs at a time:
@@ -44,7 +45,9 @@ final class Writeback {
     private final ArrayDeque<Request> flushes = new ArrayDeque<>();
     private final Completion dataSynced = this::dataSynced;
     private final Completion metadataWritten = this::metadataWritten;
-    private final Completion finished = this::finished;
+    private final Completion metadataSynced = this::metadataSynced;
+    private final @Nullable PendingLog log;
+    private long logEndAtStaging;
     private boolean running;
     private boolean overdue;
     private int flushesCovered;
@@ -52,8 +55,9 @@ final class Writeback {
     private int writesInFlight;
     private int writeError;
 
-    Writeback(ImageFile file, BlockMap map, BitmapCache cache, Host host) {
+    Writeback(ImageFile file, BlockMap map, BitmapCache cache, Host host, @Nullable PendingLog log) {
         this.file = file;
+        this.log = log;
         this.map = map;
         this.cache = cache;
         lazyTimer = host.timer(this::lazyDelayOver);
@@ -65,6 +69,14 @@ final class Writeback {
         markDirty(bitmap);
         lazyTimer.start(LAZY_DELAY_MILLIS);
         startIfDue();
+    }
+
+    /** Returns false if a kill would now lose the write, which must then wait for a flush before it is answered. */
+    boolean written(Bitmap bitmap, int firstSector, int sectors) {
+        boolean kept =
+                log == null || log.add(bitmap.block, map.table().bitmapPosition(bitmap.block), firstSector, sectors);
+        changed(bitmap);
+        return kept;
     }
 
     private void markDirty(Bitmap bitmap) {
@@ -89,7 +101,10 @@ final class Writeback {
     }
 
     void startIfDue() {
-        boolean pressed = overdue || cache.hasStarved() || 2 * dirty.size() > cache.capacity();
+        boolean pressed = overdue
+                || cache.hasStarved()
+                || 2 * dirty.size() > cache.capacity()
+                || (log != null && log.isHalfFull());
         if (!running && (!flushes.isEmpty() || (pressed && !dirty.isEmpty()))) {
             running = true;
             overdue = false;
@@ -101,6 +116,7 @@ final class Writeback {
     }
 
     private void stage() {
+        logEndAtStaging = log == null ? 0 : log.end();
         for (int index = 0; index < dirty.size(); index++) {
             Bitmap bitmap = dirty.get(index);
             bitmap.dirty = false;
@@ -125,7 +141,7 @@ final class Writeback {
 
     private void dataSynced(int errno) {
         if (errno != 0 || staged.isEmpty()) {
-            finished(errno);
+            metadataSynced(errno);
             return;
         }
         nextWrite = 0;
@@ -159,10 +175,19 @@ final class Writeback {
         writeError = writeError == 0 ? errno : writeError;
         writeMore();
         if (writesInFlight == 0 && writeError == 0) {
-            file.sync(finished);
+            file.sync(metadataSynced);
         } else if (writesInFlight == 0) {
             finished(writeError);
         }
+    }
+
+    private void metadataSynced(int errno) {
+        if (log != null && errno == 0) {
+            log.retireBefore(logEndAtStaging);
+        } else if (log != null) {
+            log.syncFailed(errno);
+        }
+        finished(errno);
     }
 
     /** After a failure everything is dirty again, and the next flush or change tries anew. */

@@ -5,18 +5,16 @@ import io.tapdisk.Errno;
 import io.tapdisk.internal.disk.Disk;
 import io.tapdisk.internal.disk.DiskThread;
 import io.tapdisk.internal.frontend.Attachment;
+import io.tapdisk.internal.frontend.DeviceUsers;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.internal.sys.Descriptors;
 import io.tapdisk.internal.sys.ThisProcess;
 import io.tapdisk.internal.util.Patience;
 import java.nio.file.Path;
-import java.time.Duration;
 import java.util.concurrent.CompletableFuture;
 
 /** A loop device that one disk serves. */
 final class FuseDevice implements Attachment {
-    /** udev opens a device for a moment after each change. */
-    static final Duration LAST_CLOSE_PATIENCE = Duration.ofSeconds(2);
 
     static final String FILE_PREFIX = "tapdisk-";
     static final Path FUSE = Path.of("/dev/fuse");
@@ -50,7 +48,7 @@ final class FuseDevice implements Attachment {
         FuseDevice device = new FuseDevice(disk.disk(), loop, loop.backingFile(), ended);
         var _ = ended.thenRun(() -> {
             if (!device.detaching) {
-                options.onLost().run();
+                Thread.ofPlatform().name("device-lost").start(options.owner()::remove);
             }
         });
         Partitions.addIfMissed(loop);
@@ -94,16 +92,12 @@ final class FuseDevice implements Attachment {
             if (loop.backingFile().equals(backingFile)) {
                 loop.requestUnbind(backingFile);
             }
-            if (!Patience.await(LAST_CLOSE_PATIENCE, ended::isDone) && loop.cancelUnbind(backingFile)) {
-                throw stillOpen(loop);
+            if (!Patience.await(DeviceUsers.LAST_CLOSE_PATIENCE, ended::isDone) && loop.cancelUnbind(backingFile)) {
+                throw DeviceUsers.stillOpen(loop.node());
             }
             ended.join();
         } finally {
             detaching = ended.isDone();
         }
-    }
-
-    static DiskException stillOpen(LoopDevice loop) {
-        return new DiskException(Errno.EBUSY, loop.node() + ": in use: a process has it open");
     }
 }

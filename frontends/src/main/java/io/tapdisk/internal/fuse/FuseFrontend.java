@@ -4,6 +4,7 @@ import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.internal.disk.DiskThread;
 import io.tapdisk.internal.frontend.Attachment;
+import io.tapdisk.internal.frontend.DeviceUsers;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.internal.sys.Descriptors;
 import io.tapdisk.internal.sys.FileStatus;
@@ -80,8 +81,8 @@ public final class FuseFrontend implements Frontend {
         }
         loop.requestUnbind(backingFile);
         if (!Patience.await(
-                FuseDevice.LAST_CLOSE_PATIENCE, () -> !loop.backingFile().equals(backingFile))) {
-            throw FuseDevice.stillOpen(loop);
+                DeviceUsers.LAST_CLOSE_PATIENCE, () -> !loop.backingFile().equals(backingFile))) {
+            throw DeviceUsers.stillOpen(device);
         }
         return true;
     }

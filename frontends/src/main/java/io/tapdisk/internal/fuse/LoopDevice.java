@@ -3,6 +3,7 @@ package io.tapdisk.internal.fuse;
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.driver.Image;
+import io.tapdisk.internal.frontend.DeviceUsers;
 import io.tapdisk.internal.sys.Descriptors;
 import io.tapdisk.internal.sys.Mapping;
 import io.tapdisk.internal.sys.Memory;
@@ -120,8 +121,7 @@ record LoopDevice(Path node) {
             return;
         }
         if (fd == -Errno.EBUSY) {
-            throw new DiskException(
-                    Errno.EBUSY, node + ": in use: it or a partition of it is mounted, or held by another device");
+            throw DeviceUsers.mounted(node);
         }
         Syscall.check(fd, node.toString());
         try {

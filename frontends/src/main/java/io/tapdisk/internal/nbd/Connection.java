@@ -33,9 +33,9 @@ final class Connection {
         session = new Session(new Options(disk.size(), disk.isReadOnly()), disk::submit, this::schedulePump);
     }
 
-    void start() {
+    void start(boolean oldstyle) {
         UnixSockets.requestSendBuffer(fd, SEND_BUFFER_BYTES);
-        session.start();
+        session.start(oldstyle);
     }
 
     /** Waiting for the end of the turn gathers all of its replies into one send. */

@@ -4,7 +4,7 @@ import io.tapdisk.internal.sys.Mapping;
 import io.tapdisk.internal.sys.Memory;
 import java.nio.ByteBuffer;
 
-/** The framing of the fixed newstyle handshake. It takes one option at a time, so one reply buffer serves. */
+/** The framing of the handshake. It takes one option at a time, so one reply buffer serves. */
 final class Handshake implements Outbox.Reply, AutoCloseable {
     private static final int OPTION_CODE = 8;
     private static final int OPTION_LENGTH = 12;
@@ -18,6 +18,7 @@ final class Handshake implements Outbox.Reply, AutoCloseable {
     private final Mapping memory = Mapping.anonymous(Memory.PAGE_BYTES);
     private final ByteBuffer out =
             Memory.view(memory.address(), Memory.PAGE_BYTES).asByteBuffer();
+    private boolean greetingIsAll;
     private boolean hasClientFlags;
     private boolean noZeroes;
     private long unwantedBytes;
@@ -28,14 +29,23 @@ final class Handshake implements Outbox.Reply, AutoCloseable {
         this.options = options;
     }
 
-    void greet() {
-        out.putLong(Protocol.NBDMAGIC).putLong(Protocol.IHAVEOPT).putShort((short) KNOWN_FLAGS);
+    void greet(boolean oldstyle) {
+        greetingIsAll = oldstyle;
+        out.putLong(Protocol.NBDMAGIC);
+        if (oldstyle) {
+            options.describeOldstyle(out.putLong(Protocol.CLISERV_MAGIC));
+        } else {
+            out.putLong(Protocol.IHAVEOPT).putShort((short) KNOWN_FLAGS);
+        }
         outbox.add(this);
     }
 
     Progress advance() {
         if (out.position() > 0) {
             return Progress.NEEDS_ROOM;
+        }
+        if (greetingIsAll) {
+            return Progress.AGREED;
         }
         if (!hasClientFlags) {
             if (inbox.available() < Integer.BYTES) {

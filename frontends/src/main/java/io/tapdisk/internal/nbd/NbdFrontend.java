@@ -12,10 +12,14 @@ import io.tapdisk.internal.sys.UnixSockets;
 import io.tapdisk.internal.util.ControlFolder;
 import java.net.URLEncoder;
 import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import java.util.OptionalInt;
 
-/** Serves a disk over NBD on a Unix socket. */
+/** Serves a disk over NBD: on blktap's sockets in the control folder, and on one more if that is asked for. */
 public final class NbdFrontend implements Frontend {
     @Override
     public String name() {
@@ -29,16 +33,26 @@ public final class NbdFrontend implements Frontend {
 
     @Override
     public Attachment attach(DiskThread disk, Frontend.Options options) throws DiskException {
-        Path socket = options.socket().isPresent()
-                ? Path.of(LinuxStorage.absolute(options.socket().get().toString()))
-                : ControlFolder.path().resolve("nbd" + options.label());
-        int listener = UnixSockets.listen(socket);
-        Server server = disk.call(served -> {
-            Server started = new Server(listener, served);
-            started.awaitClients();
-            return started;
-        });
-        return new Listening(socket, FileStatus.of(socket), disk, server);
+        Path folder = ControlFolder.create(ControlFolder.path());
+        // The first is the one whose URI is given out.
+        Map<Path, Entrance> wanted = new LinkedHashMap<>();
+        options.socket()
+                .ifPresent(socket -> wanted.put(Path.of(LinuxStorage.absolute(socket.toString())), Entrance.NEWSTYLE));
+        for (Entrance entrance : Entrance.values()) {
+            wanted.put(folder.resolve(entrance.prefix + options.label()), entrance);
+        }
+        Listening listening = new Listening(new ArrayList<>(), disk, disk.call(Server::new));
+        try {
+            for (Map.Entry<Path, Entrance> socket : wanted.entrySet()) {
+                int fd = UnixSockets.listen(socket.getKey());
+                listening.sockets().add(new SocketFile(socket.getKey()));
+                disk.run(_ -> listening.server().listenOn(fd, socket.getValue()));
+            }
+            return listening;
+        } catch (DiskException e) {
+            listening.detach();
+            throw e;
+        }
     }
 
     @Override
@@ -46,25 +60,36 @@ public final class NbdFrontend implements Frontend {
         return UnixSockets.isStale(node) && node.toFile().delete();
     }
 
-    private static String uriOf(Path socket) {
-        String path =
-                URLEncoder.encode(socket.toString(), UTF_8).replace("%2F", "/").replace("+", "%20");
-        return "nbd+unix:///?socket=" + path;
+    private record SocketFile(Path path, Optional<String> identity) {
+        SocketFile(Path path) {
+            this(path, FileStatus.of(path).map(FileStatus::identity));
+        }
+
+        /** If ours was removed meanwhile, the path may be another server's by now. */
+        void remove() {
+            if (equals(new SocketFile(path))) {
+                path.toFile().delete();
+            }
+        }
     }
 
-    private record Listening(Path node, Optional<FileStatus> socketFile, DiskThread disk, Server server)
-            implements Attachment {
+    private record Listening(List<SocketFile> sockets, DiskThread disk, Server server) implements Attachment {
         @Override
         public String address() {
-            return uriOf(node);
+            String path = URLEncoder.encode(node().toString(), UTF_8)
+                    .replace("%2F", "/")
+                    .replace("+", "%20");
+            return "nbd+unix:///?socket=" + path;
+        }
+
+        @Override
+        public Path node() {
+            return sockets.getFirst().path();
         }
 
         @Override
         public void detach() throws DiskException {
-            // If our socket was removed meanwhile, the path may be another server's by now.
-            if (FileStatus.of(node).map(FileStatus::identity).equals(socketFile.map(FileStatus::identity))) {
-                node.toFile().delete();
-            }
+            sockets.forEach(SocketFile::remove);
             disk.run(_ -> server.stop());
         }
     }

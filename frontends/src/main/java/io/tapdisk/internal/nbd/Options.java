@@ -32,6 +32,10 @@ final class Options {
         return allocationContext;
     }
 
+    void describeOldstyle(ByteBuffer out) {
+        out.putLong(size).putInt(transmissionFlags()).put(new byte[EXPORT_NAME_PADDING]);
+    }
+
     /** Appends the replies to {@code out}. */
     Progress answer(int option, ByteBuffer data, boolean noZeroes, ByteBuffer out) {
         try {

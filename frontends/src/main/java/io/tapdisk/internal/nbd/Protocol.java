@@ -5,6 +5,7 @@ import io.tapdisk.Errno;
 /** Wire constants, with the names that the NBD specification gives them after its prefix. All are big-endian. */
 final class Protocol {
     static final long NBDMAGIC = 0x4e42444d41474943L;
+    static final long CLISERV_MAGIC = 0x00420281861253L;
     static final long IHAVEOPT = 0x49484156454F5054L;
     static final long REP_MAGIC = 0x3e889045565a9L;
     static final int REQUEST_MAGIC = 0x25609513;

@@ -7,74 +7,81 @@ import io.tapdisk.internal.io.Operation;
 import io.tapdisk.internal.sys.Descriptors;
 import io.tapdisk.internal.sys.UnixSockets;
 import io.tapdisk.internal.util.Log;
+import java.util.ArrayList;
 import java.util.HashSet;
+import java.util.List;
 import java.util.Set;
 
-/** Accepts clients on a listening socket. It belongs to the disk's thread. */
+/** A disk's NBD clients, whichever socket they came by. It belongs to the disk's thread. */
 final class Server {
     private static final int MAX_CONNECTIONS = 1024;
-    private static final int ACCEPT_RETRY_MILLIS = 100;
     private static final int FAREWELL_MILLIS = 2000;
 
-    private final int listener;
     private final Disk disk;
+    private final List<Listener> listeners = new ArrayList<>();
+    private final Set<Handover> handovers = new HashSet<>();
     private final Set<Connection> connections = new HashSet<>();
-    private final Operation poll = Operation.calling(_ -> acceptWaiting());
-    private final Timer retry;
     private final Timer farewell;
-    private boolean polling;
     private boolean stopped;
 
-    /** Takes over {@code listener}. */
-    Server(int listener, Disk disk) {
-        this.listener = listener;
+    Server(Disk disk) {
         this.disk = disk;
-        retry = disk.loop().timer(this::awaitClients);
         farewell = disk.loop().timer(() -> connections.forEach(Connection::cutOff));
     }
 
-    void awaitClients() {
-        polling = true;
-        disk.loop().engine().submit(poll.prepare(Operation.Kind.POLL, 0, 0, 0).on(listener, false));
+    /** Takes over {@code fd}. */
+    void listenOn(int fd, Entrance entrance) {
+        listeners.add(new Listener(fd, disk.loop(), connection -> admit(connection, entrance)));
+        listeners.getLast().awaitClients();
     }
 
-    private void acceptWaiting() {
-        polling = false;
-        if (stopped) {
-            Descriptors.close(listener);
-            return;
-        }
-        int fd = UnixSockets.accept(listener);
-        if (fd >= 0) {
-            admit(fd);
-        } else if (fd != -Errno.EAGAIN) {
-            Log.warn("cannot accept an NBD client: " + Errno.describe(-fd));
-            retry.start(ACCEPT_RETRY_MILLIS);
-            return;
-        }
-        awaitClients();
-    }
-
-    private void admit(int fd) {
-        if (connections.size() == MAX_CONNECTIONS) {
+    private void admit(int fd, Entrance entrance) {
+        if (connections.size() + handovers.size() == MAX_CONNECTIONS) {
             Log.warn("an NBD client is turned away: there are " + MAX_CONNECTIONS + " already");
             Descriptors.close(fd);
-            return;
+        } else if (entrance.takesDescriptor) {
+            Handover handover = new Handover(fd, entrance);
+            handovers.add(handover);
+            disk.loop()
+                    .engine()
+                    .submit(handover.prepare(Operation.Kind.POLL, 0, 0, 0).on(fd, false));
+        } else {
+            serve(fd, entrance);
         }
+    }
+
+    private void serve(int fd, Entrance entrance) {
         Connection connection = new Connection(fd, disk, connections::remove);
         connections.add(connection);
-        connection.start();
+        connection.start(entrance.oldstyle);
     }
 
     void stop() {
         stopped = true;
-        retry.stop();
-        if (polling) {
-            disk.loop().engine().cancel(poll);
-        } else {
-            Descriptors.close(listener);
-        }
+        listeners.forEach(Listener::stop);
+        handovers.forEach(disk.loop().engine()::cancel);
         connections.forEach(Connection::stop);
         farewell.start(FAREWELL_MILLIS);
+    }
+
+    /** Waits for the descriptor that a connection brings. */
+    private final class Handover extends Operation {
+        private final int carrier;
+        private final Entrance entrance;
+
+        Handover(int carrier, Entrance entrance) {
+            this.carrier = carrier;
+            this.entrance = entrance;
+        }
+
+        @Override
+        public void completed(long result) {
+            handovers.remove(this);
+            int client = stopped ? -Errno.ESHUTDOWN : UnixSockets.receiveDescriptor(carrier);
+            Descriptors.close(carrier);
+            if (client >= 0) {
+                serve(client, entrance);
+            }
+        }
     }
 }

@@ -21,8 +21,8 @@ final class Session implements AutoCloseable {
         handshake = new Handshake(inbox, outbox, options);
     }
 
-    void start() {
-        handshake.greet();
+    void start(boolean oldstyle) {
+        handshake.greet(oldstyle);
     }
 
     Outbox outbox() {

@@ -12,6 +12,7 @@ import io.tapdisk.internal.disk.Drivers;
 import io.tapdisk.internal.frontend.Attachment;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.testing.HeapDriver;
+import io.tapdisk.testing.ThreadOwner;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Files;
@@ -47,7 +48,8 @@ class NbdServerTest {
     void serve() throws DiskException {
         socket = folder.resolve("s");
         disk = DiskThread.open(new ImageName("heap", "x"), false, new Drivers(List.of(new HeapDriver(SIZE))));
-        attachment = new NbdFrontend().attach(disk, new Frontend.Options("test", Optional.of(socket), () -> {}));
+        attachment =
+                new NbdFrontend().attach(disk, new Frontend.Options(0, Optional.of(socket), 0, new ThreadOwner(disk)));
     }
 
     @AfterEach

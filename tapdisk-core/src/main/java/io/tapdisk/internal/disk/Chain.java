@@ -7,6 +7,7 @@ import io.tapdisk.driver.Access;
 import io.tapdisk.driver.Completion;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.Request;
+import io.tapdisk.internal.stats.LayerActivity;
 import io.tapdisk.internal.util.Pool;
 import java.nio.file.Path;
 import java.util.ArrayList;
@@ -24,19 +25,15 @@ final class Chain {
         void extentFound(int errno, int length, boolean zeros);
     }
 
-    private final ImageName name;
-    private final List<Image> images = new ArrayList<>();
     private final List<Layer> layers = new ArrayList<>();
     private final Pool<ChainRequest> requests = new Pool<>(() -> new ChainRequest(this));
 
-    private Chain(ImageName name) {
-        this.name = name;
-    }
+    private Chain() {}
 
     static Chain open(ImageName typed, Access access, Environment environment) throws DiskException {
-        Chain chain = new Chain(environment.drivers().absolute(typed));
+        Chain chain = new Chain();
         try {
-            chain.openLayers(access, environment);
+            chain.openLayers(environment.drivers().absolute(typed), access, environment);
             return chain;
         } catch (DiskException | RuntimeException e) {
             try {
@@ -48,49 +45,55 @@ final class Chain {
         }
     }
 
-    private void openLayers(Access access, Environment environment) throws DiskException {
+    private void openLayers(ImageName name, Access access, Environment environment) throws DiskException {
         Set<Path> files = new HashSet<>();
-        Optional<ImageName> next = openLayer(name, new Layer(environment, access, files), environment);
-        while (next.isPresent()) {
-            if (images.size() == MAX_DEPTH) {
-                throw new DiskException(
-                        Errno.ELOOP, name.location() + ": the chain is deeper than the limit of " + MAX_DEPTH);
+        layers.add(Layer.open(name, access, environment, files));
+        for (Optional<ImageName> next = image(0).parent();
+                next.isPresent();
+                next = layers.getLast().image().parent()) {
+            if (depth() == MAX_DEPTH) {
+                throw tooDeep(name);
             }
             try {
-                next = openLayer(next.get(), new Layer(environment, Access.READ, files), environment);
+                layers.add(Layer.open(next.get(), Access.READ, environment, files));
             } catch (DiskException e) {
                 throw DiskException.of(e, "in the chain of " + name.location());
             }
         }
     }
 
-    private Optional<ImageName> openLayer(ImageName layerName, Layer layer, Environment environment)
-            throws DiskException {
-        layers.add(layer);
-        Image image = environment.drivers().find(layerName).open(layerName.location(), layer);
-        images.add(image);
-        if (image.size() < 0 || image.size() % Image.SECTOR_BYTES != 0) {
-            throw new DiskException(
-                    Errno.EINVAL,
-                    layerName + ": a size of " + image.size() + " bytes is not a whole number of sectors");
-        }
-        return image.parent();
+    static DiskException tooDeep(ImageName leaf) {
+        return new DiskException(Errno.ELOOP, leaf.location() + ": the chain is deeper than the limit of " + MAX_DEPTH);
+    }
+
+    /** Puts a child on top of the frozen leaf. The ancestors stay open, so the depth costs nothing. */
+    void push(Layer child) {
+        layers.getFirst().admitReaders();
+        layers.addFirst(child);
     }
 
     ImageName name() {
-        return name;
+        return layers.getFirst().name();
     }
 
     long size() {
-        return images.getFirst().size();
+        return image(0).size();
     }
 
     int depth() {
-        return images.size();
+        return layers.size();
     }
 
     Image image(int depth) {
-        return images.get(depth);
+        return layers.get(depth).image();
+    }
+
+    LayerActivity activity(int depth) {
+        return layers.get(depth).activity();
+    }
+
+    List<LayerActivity> activities() {
+        return layers.stream().map(Layer::activity).toList();
     }
 
     Pool<ChainRequest> requests() {
@@ -98,45 +101,50 @@ final class Chain {
     }
 
     boolean isVolatile() {
-        return images.stream().anyMatch(Image::isVolatile);
+        return layers.stream().map(Layer::image).anyMatch(Image::isVolatile);
+    }
+
+    private ChainRequest enter() {
+        activity(0).pending().add(1);
+        return requests.take();
     }
 
     void read(long address, int length, long offset, Completion done) {
-        images.getFirst().read(requests.take().begin(Request.Kind.READ, offset, length, address, done));
+        image(0).read(enter().begin(Request.Kind.READ, offset, length, address, done));
     }
 
     void write(long address, int length, long offset, Completion done) {
-        images.getFirst().write(requests.take().begin(Request.Kind.WRITE, offset, length, address, done));
+        image(0).write(enter().begin(Request.Kind.WRITE, offset, length, address, done));
     }
 
     void flush(Completion done) {
-        images.getFirst().flush(requests.take().begin(Request.Kind.FLUSH, 0, 0, 0, done));
+        image(0).flush(enter().begin(Request.Kind.FLUSH, 0, 0, 0, done));
     }
 
     void discard(long offset, int length, Completion done) {
-        images.getFirst().discard(requests.take().begin(Request.Kind.DISCARD, offset, length, 0, done));
+        image(0).discard(enter().begin(Request.Kind.DISCARD, offset, length, 0, done));
     }
 
     void writeZeroes(long offset, int length, boolean mayDeallocate, Completion done) {
-        ChainRequest request = requests.take().begin(Request.Kind.WRITE_ZEROES, offset, length, 0, done);
-        images.getFirst().writeZeroes(request.deallocating(mayDeallocate));
+        ChainRequest request = enter().begin(Request.Kind.WRITE_ZEROES, offset, length, 0, done);
+        image(0).writeZeroes(request.deallocating(mayDeallocate));
     }
 
     void extent(long offset, int length, ExtentListener listener) {
-        images.getFirst().extent(requests.take().beginExtent(offset, length, listener));
+        image(0).extent(enter().beginExtent(offset, length, listener));
     }
 
     /** Closes every layer, and reports the first that failed. */
     void close() throws DiskException {
         DiskException first = null;
-        for (Image image : images) {
+        for (Layer layer : layers) {
             try {
-                image.close();
+                layer.close();
             } catch (DiskException e) {
                 first = first == null ? e : first;
             }
         }
-        layers.forEach(Layer::release);
+
         if (first != null) {
             throw first;
         }

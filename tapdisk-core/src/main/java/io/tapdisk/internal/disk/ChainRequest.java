@@ -98,6 +98,7 @@ final class ChainRequest implements Request {
         head.depth = depth;
         head.whole = whole;
         whole.unansweredParts++;
+        chain.activity(depth).pending().add(1);
         offset += headLength;
         address += headLength;
         length -= headLength;
@@ -120,11 +121,14 @@ final class ChainRequest implements Request {
     @Override
     public void askParent() {
         requireQuestion();
-        depth++;
-        long inParent = depth < chain.depth() ? chain.image(depth).size() - offset : 0;
+        long inParent = depth + 1 < chain.depth() ? chain.image(depth + 1).size() - offset : 0;
         if (inParent <= 0) {
             completeAsZeros();
-        } else if (kind == Kind.EXTENT) {
+            return;
+        }
+        chain.activity(depth++).pending().add(-1);
+        chain.activity(depth).pending().add(1);
+        if (kind == Kind.EXTENT) {
             shorten(inParent);
             chain.image(depth).extent(this);
         } else if (inParent >= length) {
@@ -152,6 +156,7 @@ final class ChainRequest implements Request {
 
     private void answer(int errno, boolean zeros) {
         unanswered = false;
+        chain.activity(depth).answered(kind, length, errno);
         if (kind == Kind.EXTENT) {
             chain.requests().give(this);
             Objects.requireNonNull(extentListener).extentFound(errno, length, zeros);

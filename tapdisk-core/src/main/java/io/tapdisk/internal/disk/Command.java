@@ -15,6 +15,7 @@ public abstract class Command {
     boolean mayDeallocate;
     long extentLength;
     boolean extentIsZeros;
+    long submittedNanos;
 
     /** Takes zero or an errno. It never runs inside the call that submitted the command. */
     protected abstract void completed(int errno);

@@ -6,9 +6,14 @@ import io.tapdisk.ImageName;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.Completion;
 import io.tapdisk.driver.Request;
+import io.tapdisk.internal.file.ChangeLog;
 import io.tapdisk.internal.io.EventLoop;
+import io.tapdisk.internal.stats.DiskActivity;
+import io.tapdisk.internal.stats.LayerActivity;
+import io.tapdisk.internal.sys.Syscall;
 import io.tapdisk.internal.util.Log;
 import java.util.ArrayDeque;
+import java.util.List;
 import java.util.Locale;
 import java.util.Objects;
 import java.util.concurrent.CompletableFuture;
@@ -36,24 +41,35 @@ public final class Disk {
     private final Access access;
     private final long size;
     private final ArrayDeque<Command> held = new ArrayDeque<>();
+    private final DiskActivity activity = new DiskActivity();
     private volatile ImageName name;
-    private volatile State state = State.RUNNING;
+    private volatile List<LayerActivity> layers = List.of();
+    private volatile State state = State.PAUSED;
+    private volatile boolean isVolatile;
     private @Nullable DataPath path;
+    private @Nullable ChangeLog changeLog;
     private @Nullable Runnable whenDrained;
+    private boolean flushesEachChange;
     private int inFlight;
     private volatile int lastWriteError;
 
-    private Disk(Chain chain, Access access, Environment environment) {
+    private Disk(ImageName name, long size, boolean readOnly, Environment environment) {
+        this.name = name;
+        this.size = size;
         this.environment = environment;
-        this.access = access;
-        size = chain.size();
-        name = chain.name();
-        path = new DataPath(chain, environment.loop(), this::finished);
+        access = readOnly ? Access.READ : Access.WRITE;
     }
 
     public static Disk open(ImageName name, boolean readOnly, Environment environment) throws DiskException {
-        Access access = readOnly ? Access.READ : Access.WRITE;
-        return new Disk(Chain.open(name, access, environment), access, environment);
+        Chain chain = Chain.open(name, readOnly ? Access.READ : Access.WRITE, environment);
+        Disk disk = new Disk(chain.name(), chain.size(), readOnly, environment);
+        disk.runOn(chain);
+        return disk;
+    }
+
+    /** Returns a paused disk, without touching its image. */
+    public static Disk paused(ImageName name, long size, boolean readOnly, Environment environment) {
+        return new Disk(name, size, readOnly, environment);
     }
 
     public ImageName name() {
@@ -81,16 +97,59 @@ public final class Disk {
         return environment.loop();
     }
 
+    public DiskActivity activity() {
+        return activity;
+    }
+
+    /** Returns the images, leaf first; during a pause, those that were open last. */
+    public List<LayerActivity> layers() {
+        return layers;
+    }
+
+    /** Returns true if the content ends with this process. */
+    public boolean isVolatile() {
+        return isVolatile;
+    }
+
+    Environment environment() {
+        return environment;
+    }
+
+    Access access() {
+        return access;
+    }
+
+    /** Has each change from now on marked in {@code log}, or in none. */
+    public void trackChanges(@Nullable ChangeLog log) {
+        changeLog = log;
+    }
+
     public void submit(Command command) {
+        command.submittedNanos = loop().engine().nanoTime();
+        activity.outstanding().add(1);
+        dispatch(command);
+    }
+
+    private void dispatch(Command command) {
         int refusal = refusal(command);
         if (refusal != 0 || hasNothingToDo(command)) {
-            loop().defer(() -> command.completed(refusal));
+            loop().defer(() -> answer(command, refusal));
         } else if (state == State.RUNNING) {
             inFlight++;
+            if (changeLog != null && command.changesData()) {
+                changeLog.mark(command.offset, command.length);
+            }
+            command.forceUnitAccess |= flushesEachChange;
             Objects.requireNonNull(path).start(command);
         } else {
             held.add(command);
         }
+    }
+
+    private void answer(Command command, int errno) {
+        activity.outstanding().add(-1);
+        activity.of(command.kind).record(command.length, errno, loop().engine().nanoTime() - command.submittedNanos);
+        command.completed(errno);
     }
 
     private int refusal(Command command) {
@@ -118,7 +177,7 @@ public final class Disk {
                     + Errno.describe(errno));
         }
         inFlight--;
-        command.completed(errno);
+        answer(command, errno);
         if (inFlight == 0 && whenDrained != null) {
             Runnable next = whenDrained;
             whenDrained = null;
@@ -131,28 +190,62 @@ public final class Disk {
      * If the flush fails, the disk carries on running.
      */
     public CompletableFuture<Disk> pause() {
-        CompletableFuture<Disk> paused = new CompletableFuture<>();
         if (state == State.PAUSED) {
-            paused.complete(this);
-        } else if (state != State.RUNNING) {
-            paused.completeExceptionally(wrongState("pause"));
-        } else {
-            state = State.PAUSING;
-            drainAndFlush(errno -> {
-                if (errno != 0) {
-                    enter(State.RUNNING);
-                    paused.completeExceptionally(DiskException.of(errno, name + ": cannot flush"));
-                    return;
-                }
-                state = State.PAUSED;
-                if (Objects.requireNonNull(path).chain().isVolatile()) {
-                    paused.complete(this);
-                } else {
-                    closeImages(0, paused);
-                }
-            });
+            return CompletableFuture.completedFuture(this);
         }
-        return paused;
+        return whileQuiet("pause", (chain, paused) -> {
+            record(name, true);
+            state = State.PAUSED;
+            if (chain.isVolatile()) {
+                paused.complete(this);
+            } else {
+                closeImages(0, paused);
+            }
+        });
+    }
+
+    /** Drains and flushes the leaf, and goes on with its child. On failure the disk carries on with the leaf. */
+    public CompletableFuture<Disk> moveOnTo(Snapshot snapshot) {
+        return whileQuiet("take a snapshot of", (chain, moved) -> {
+            chain.image(0).freeze();
+            if (!isReadOnly()) {
+                snapshot.parentFrozen();
+            }
+            record(snapshot.name(), false);
+            chain.push(snapshot.layer());
+            adopt(chain);
+            moved.complete(this);
+        });
+    }
+
+    /** Has a paused disk resume on the child, unless it is told otherwise. */
+    public void resumeLaterOn(Snapshot snapshot) throws DiskException {
+        record(snapshot.name(), true);
+        name = snapshot.name();
+        snapshot.layer().release();
+    }
+
+    private interface QuietStep {
+        void run(Chain chain, CompletableFuture<Disk> result) throws DiskException;
+    }
+
+    /** Holds new commands, and runs the step once all is durable. If either fails, the disk goes on as it was. */
+    private CompletableFuture<Disk> whileQuiet(String verb, QuietStep step) {
+        if (state != State.RUNNING) {
+            return CompletableFuture.failedFuture(wrongState(verb));
+        }
+        CompletableFuture<Disk> result = new CompletableFuture<>();
+        state = State.PAUSING;
+        drainAndFlush(errno -> {
+            try {
+                Syscall.check(-errno, name + ": cannot flush");
+                step.run(Objects.requireNonNull(path).chain(), result);
+            } catch (DiskException e) {
+                enter(State.RUNNING);
+                result.completeExceptionally(e);
+            }
+        });
+        return result;
     }
 
     /** Opens {@code image}, which must have the same size, and goes on. On failure the disk stays paused. */
@@ -162,21 +255,45 @@ public final class Disk {
         }
         DataPath kept = path;
         if (kept != null && image.equals(name)) {
+            record(name, false);
             enter(State.RUNNING);
             return;
         }
-        Chain chain = Chain.open(image, access, environment);
-        if (chain.size() != size) {
-            DiskException mismatch = new DiskException(
-                    Errno.EMEDIUMTYPE, image + ": has " + chain.size() + " bytes, but the disk has " + size);
-            chain.close();
-            throw mismatch;
-        }
-        name = chain.name();
-        path = new DataPath(chain, loop(), this::finished);
-        enter(State.RUNNING);
+        runOn(Chain.open(image, access, environment));
         if (kept != null) {
             kept.close();
+        }
+    }
+
+    /** Takes over {@code chain}, and closes it on failure. */
+    private void runOn(Chain chain) throws DiskException {
+        try {
+            if (chain.size() != size) {
+                throw new DiskException(
+                        Errno.EMEDIUMTYPE, chain.name() + ": has " + chain.size() + " bytes, but the disk has " + size);
+            }
+            record(chain.name(), false);
+        } catch (DiskException e) {
+            chain.close();
+            throw e;
+        }
+        path = new DataPath(chain, loop(), this::finished);
+        adopt(chain);
+    }
+
+    private void adopt(Chain chain) {
+        name = chain.name();
+        layers = chain.activities();
+        isVolatile = chain.isVolatile();
+        flushesEachChange = environment.keeper().isPresent()
+                && !isVolatile
+                && !chain.image(0).survivesKill();
+        enter(State.RUNNING);
+    }
+
+    private void record(ImageName leaf, boolean paused) throws DiskException {
+        if (environment.keeper().isPresent()) {
+            environment.keeper().get().record(leaf, size, paused);
         }
     }
 
@@ -198,7 +315,7 @@ public final class Disk {
     private void enter(State next) {
         state = next;
         while (!held.isEmpty()) {
-            submit(held.remove());
+            dispatch(held.remove());
         }
     }
 

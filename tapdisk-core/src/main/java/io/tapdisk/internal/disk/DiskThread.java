@@ -5,6 +5,8 @@ import io.tapdisk.ImageName;
 import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.io.Engines;
 import io.tapdisk.internal.io.EventLoop;
+import java.nio.file.Path;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
 import java.util.function.Consumer;
@@ -16,22 +18,31 @@ public final class DiskThread {
         T run(Disk disk) throws DiskException;
     }
 
+    /** Makes the disk, on its thread. */
+    public interface Opener {
+        Disk open(Environment environment) throws DiskException;
+    }
+
     private final CompletableFuture<Disk> opened = new CompletableFuture<>();
     private final CompletableFuture<DiskThread> ended = new CompletableFuture<>();
 
     private DiskThread() {}
 
-    /** An unchecked exception on the new thread goes to the default handler, which should stop the process. */
     public static DiskThread open(ImageName name, boolean readOnly, Drivers drivers) throws DiskException {
+        return open(drivers, Optional.empty(), environment -> Disk.open(name, readOnly, environment));
+    }
+
+    /** An unchecked exception on the new thread goes to the default handler, which should stop the process. */
+    public static DiskThread open(Drivers drivers, Optional<Keeper> keeper, Opener opener) throws DiskException {
         DiskThread thread = new DiskThread();
-        Thread.ofPlatform().daemon().name("disk").start(() -> thread.serve(name, readOnly, drivers));
+        Thread.ofPlatform().daemon().name("disk").start(() -> thread.serve(drivers, keeper, opener));
         await(thread.opened);
         return thread;
     }
 
-    private void serve(ImageName name, boolean readOnly, Drivers drivers) {
+    private void serve(Drivers drivers, Optional<Keeper> keeper, Opener opener) {
         try (EventLoop loop = new EventLoop(Engines.best())) {
-            Disk disk = Disk.open(name, readOnly, new Environment(loop, LinuxStorage.on(loop.engine()), drivers));
+            Disk disk = opener.open(new Environment(loop, LinuxStorage.on(loop.engine()), drivers, keeper));
             opened.complete(disk);
             // Front ends may still be sending their last replies after the disk has closed.
             loop.runUntil(() -> disk.state() == Disk.State.CLOSED && loop.isIdle());
@@ -74,6 +85,26 @@ public final class DiskThread {
             disk.resume(image);
             return disk;
         });
+    }
+
+    /**
+     * Makes a child of the leaf and moves the disk on to it; a paused disk stays paused. On failure the disk keeps its
+     * image, and the child is removed.
+     */
+    public void snapshot(Path child, long capacity) throws DiskException {
+        Snapshot snapshot = Snapshot.prepare(disk(), child, capacity);
+        try {
+            await(call(disk -> {
+                if (disk.state() != Disk.State.PAUSED) {
+                    return disk.moveOnTo(snapshot);
+                }
+                disk.resumeLaterOn(snapshot);
+                return CompletableFuture.completedFuture(disk);
+            }));
+        } catch (DiskException e) {
+            snapshot.abandon();
+            throw e;
+        }
     }
 
     /** Closes the disk and ends the thread. Its front ends must have been detached. */

@@ -4,10 +4,12 @@ import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
 import io.tapdisk.driver.Driver;
+import io.tapdisk.internal.file.ChildMaker;
 import java.util.Map;
 import java.util.ServiceConfigurationError;
 import java.util.ServiceLoader;
 import java.util.TreeMap;
+import java.util.stream.Stream;
 
 /** The drivers that a process can open images with. */
 public final class Drivers {
@@ -31,13 +33,32 @@ public final class Drivers {
         return new ImageName(name.type(), find(name).absolute(name.location()));
     }
 
+    public boolean has(String type) {
+        return byType.containsKey(type);
+    }
+
+    /** Returns a driver that is a {@link ChildMaker} for such a parent: the parent's own, if that can be. */
+    Driver forChildOf(ImageName parent) throws DiskException {
+        return Stream.concat(Stream.of(find(parent)), byType.values().stream())
+                .filter(driver -> driver instanceof ChildMaker maker && maker.canHaveParentOfType(parent.type()))
+                .findFirst()
+                .orElseThrow(() -> new DiskException(
+                        Errno.EOPNOTSUPP,
+                        parent + ": cannot take a snapshot: no format can name an image of type " + parent.type()
+                                + " as its parent"));
+    }
+
     Driver find(ImageName name) throws DiskException {
         Driver driver = byType.get(name.type());
         if (driver == null) {
-            throw new DiskException(
-                    Errno.EINVAL,
-                    name + ": unknown type '" + name.type() + "'; the types are " + String.join(", ", byType.keySet()));
+            throw unknown(name);
         }
         return driver;
+    }
+
+    public DiskException unknown(ImageName name) {
+        return new DiskException(
+                Errno.EINVAL,
+                name + ": unknown type '" + name.type() + "'; the types are " + String.join(", ", byType.keySet()));
     }
 }

@@ -2,17 +2,22 @@ package io.tapdisk.internal.disk;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
+import io.tapdisk.ImageName;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.Host;
+import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
 import io.tapdisk.driver.Timer;
+import io.tapdisk.internal.file.AlignedFile;
+import io.tapdisk.internal.stats.LayerActivity;
 import io.tapdisk.internal.sys.Mapping;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.Executor;
@@ -23,14 +28,51 @@ final class Layer implements Host, Storage {
     private final Environment environment;
     private final Access access;
     private final Set<Path> filesOfChain;
+    private final LayerActivity activity;
     private final List<ImageFile> files = new ArrayList<>();
     private final List<Timer> timers = new ArrayList<>();
     private @Nullable Arena arena;
+    private @Nullable Image image;
 
-    Layer(Environment environment, Access access, Set<Path> filesOfChain) {
+    private Layer(ImageName name, Environment environment, Access access, Set<Path> filesOfChain) {
         this.environment = environment;
         this.access = access;
         this.filesOfChain = filesOfChain;
+        activity = new LayerActivity(name);
+    }
+
+    static Layer open(ImageName name, Access access, Environment environment, Set<Path> filesOfChain)
+            throws DiskException {
+        Layer layer = new Layer(name, environment, access, filesOfChain);
+        try {
+            layer.image = environment.drivers().find(name).open(name.location(), layer);
+        } catch (DiskException | RuntimeException e) {
+            layer.release();
+            throw e;
+        }
+        long size = layer.image().size();
+        if (size < 0 || size % Image.SECTOR_BYTES != 0) {
+            layer.close();
+            throw new DiskException(
+                    Errno.EINVAL, name + ": a size of " + size + " bytes is not a whole number of sectors");
+        }
+        return layer;
+    }
+
+    ImageName name() {
+        return activity.name();
+    }
+
+    Image image() {
+        return Objects.requireNonNull(image);
+    }
+
+    LayerActivity activity() {
+        return activity;
+    }
+
+    List<ImageFile> files() {
+        return files;
     }
 
     @Override
@@ -65,10 +107,21 @@ final class Layer implements Host, Storage {
 
     @Override
     public MemorySegment allocate(long bytes) {
+        return Mapping.anonymous(bytes).ownedBy(arena()).asSlice(0, bytes);
+    }
+
+    @Override
+    public Optional<MemorySegment> keep(long bytes) throws DiskException {
+        return access == Access.WRITE && environment.keeper().isPresent()
+                ? Optional.of(environment.keeper().get().memoryOf(name(), bytes, arena()))
+                : Optional.empty();
+    }
+
+    private Arena arena() {
         if (arena == null) {
             arena = Arena.ofShared();
         }
-        return Mapping.anonymousIn(arena, bytes);
+        return arena;
     }
 
     @Override
@@ -81,6 +134,22 @@ final class Layer implements Host, Storage {
     @Override
     public Executor executor() {
         return environment.loop();
+    }
+
+    void admitReaders() {
+        for (ImageFile file : files) {
+            if (file instanceof AlignedFile locked) {
+                locked.admitReaders();
+            }
+        }
+    }
+
+    void close() throws DiskException {
+        try {
+            image().close();
+        } finally {
+            release();
+        }
     }
 
     void release() {

@@ -170,6 +170,14 @@ public final class AlignedFile implements ImageFile {
         Syscall.check(-syncs.execute(), path() + ": cannot sync");
     }
 
+    /** Keeps only a reader's locks, since the file has had its last change. */
+    public void admitReaders() {
+        // A closed file's descriptor may be another file's by now.
+        if (!closed) {
+            raw.admitReaders();
+        }
+    }
+
     @Override
     public void close() {
         if (!closed) {

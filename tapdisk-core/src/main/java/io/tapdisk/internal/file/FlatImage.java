@@ -35,4 +35,9 @@ public record FlatImage(ImageFile file, long size) implements Image {
     public void extent(Request request) {
         file.extent(request, request.offset());
     }
+
+    @Override
+    public boolean survivesKill() {
+        return true;
+    }
 }

@@ -58,6 +58,11 @@ final class ImageLocks {
         }
     }
 
+    /** Turns a writer's locks into a reader's, with no moment in which another writer could get in. */
+    static void admitReaders(int fd) {
+        control(fd, F_OFD_SETLK, F_UNLCK, USES + WRITE, RESIZE - WRITE + 1);
+    }
+
     /** Closing would do, but the kernel may hold on to the open file for a moment after asynchronous I/O. */
     static void release(int fd) {
         control(fd, F_OFD_SETLK, F_UNLCK, 0, 0);

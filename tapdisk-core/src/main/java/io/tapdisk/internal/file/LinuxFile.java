@@ -135,6 +135,11 @@ final class LinuxFile implements RawFile {
     }
 
     @Override
+    public void admitReaders() {
+        ImageLocks.admitReaders(fd);
+    }
+
+    @Override
     public void close() {
         if (writeThroughFd >= 0) {
             Descriptors.close(writeThroughFd);

@@ -20,5 +20,8 @@ public interface RawFile {
     /** Carries out the operation now, and returns its result instead of calling it back. */
     long execute(Operation operation);
 
+    /** Keeps only a reader's locks, since the file has had its last change. */
+    void admitReaders();
+
     void close();
 }

@@ -1,6 +1,7 @@
 package io.tapdisk.internal.frontend;
 
 import io.tapdisk.DiskException;
+import io.tapdisk.ImageName;
 import java.nio.file.Path;
 
 /** A disk being served by one front end. */
@@ -10,6 +11,9 @@ public interface Attachment {
 
     /** Returns the device node or the socket. */
     Path node();
+
+    /** Called after the disk has moved on to another image. */
+    default void imageChanged(ImageName image) {}
 
     /**
      * Stops taking commands; those already submitted still complete. While a device is in use this fails with {@code

@@ -2,6 +2,7 @@ package io.tapdisk.internal.frontend;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.internal.disk.DiskThread;
+import io.tapdisk.internal.sys.ThisProcess;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Optional;
@@ -15,11 +16,20 @@ public interface Frontend {
     /**
      * How to serve a disk.
      *
-     * @param label unique on this host among running disks, and fit for a file name
+     * @param minor the disk's number; for a front end with {@link #minors}, one of those
      * @param socket where to listen, for a front end that does
-     * @param onLost run on the disk's thread if the device is taken away behind our back
+     * @param token marks the device for {@link Recovery}; zero if it is to end with its daemon
      */
-    record Options(String label, Optional<Path> socket, Runnable onLost) {}
+    record Options(int minor, Optional<Path> socket, int token, Owner owner) {
+        /** Returns a name that is unique on this host among running disks, and fit for a file. */
+        public String label() {
+            return ThisProcess.pid() + "." + minor;
+        }
+
+        public Options withToken(int mark) {
+            return new Options(minor, socket, mark, owner);
+        }
+    }
 
     /** Returns the name that {@code --frontend} takes. */
     String name();
@@ -34,6 +44,15 @@ public interface Frontend {
 
     /** Starts serving. On failure nothing is left behind. */
     Attachment attach(DiskThread disk, Options options) throws DiskException;
+
+    /** Returns the kernel's numbering, if this front end has one and this user may use it. */
+    default Optional<KernelMinors> minors() {
+        return Optional.empty();
+    }
+
+    default Optional<Recovery> recovery() {
+        return Optional.empty();
+    }
 
     /** Returns the devices of this kind whose daemon has died. */
     default List<Path> orphans() {

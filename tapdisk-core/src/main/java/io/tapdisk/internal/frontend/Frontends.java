@@ -21,6 +21,13 @@ public final class Frontends {
                 .toList();
     }
 
+    /** Returns the front end whose kernel driver numbers this host's disks, if there is one. */
+    public static Optional<Frontend> withMinors() {
+        return installed().stream()
+                .filter(frontend -> frontend.minors().isPresent())
+                .findFirst();
+    }
+
     public static Frontend named(String name) throws DiskException {
         List<Frontend> installed = installed();
         for (Frontend frontend : installed) {
@@ -30,6 +37,14 @@ public final class Frontends {
         }
         String names = installed.stream().map(Frontend::name).collect(Collectors.joining(", "));
         throw new DiskException(Errno.EINVAL, "unknown front end '" + name + "'; the front ends are " + names);
+    }
+
+    /** Returns the named front end, which must work on this host; or nothing if it makes no block device. */
+    public static Optional<Frontend> forBlockDevice(String name) throws DiskException {
+        Frontend named = named(name);
+        return named.blockDeviceRank().isPresent()
+                ? Optional.of(firstForBlockDevice(List.of(named)))
+                : Optional.empty();
     }
 
     /** Returns the first of {@code candidates} that can make a block device on this host. */

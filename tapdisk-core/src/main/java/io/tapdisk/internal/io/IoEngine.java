@@ -6,6 +6,9 @@ public interface IoEngine extends AutoCloseable {
 
     String name();
 
+    /** Returns how many reads and writes the kernel is given at once. */
+    int depth();
+
     /** Queues an operation for the next turn. There is no limit: what the kernel has no room for waits here. */
     void submit(Operation operation);
 

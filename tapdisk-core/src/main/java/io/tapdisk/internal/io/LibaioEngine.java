@@ -61,6 +61,11 @@ final class LibaioEngine extends KernelEngine {
     }
 
     @Override
+    public int depth() {
+        return DEPTH;
+    }
+
+    @Override
     void enqueue(Operation operation) {
         if (operation.kind.waitsForPeer()) {
             peers.add(operation);

@@ -26,11 +26,13 @@ public abstract class Operation {
         /** Sends from the {@code struct msghdr} at the address. */
         SEND,
         /** Waits until the descriptor is readable, or has failed. */
-        POLL;
+        POLL,
+        /** A driver's own io_uring command: the position is its number, the address and the length its 16 bytes. */
+        DEVICE_COMMAND;
 
         /** Returns true if the operation waits for a peer, perhaps for ever, rather than for storage. */
         boolean waitsForPeer() {
-            return this == RECEIVE || this == SEND || this == POLL;
+            return this == RECEIVE || this == SEND || this == POLL || this == DEVICE_COMMAND;
         }
     }
 
@@ -95,6 +97,7 @@ public abstract class Operation {
             case RECEIVE -> Syscall.RECVFROM.call(fd, address, length, UnixSockets.MSG_DONTWAIT);
             case SEND -> Syscall.SENDMSG.call(fd, address, UnixSockets.MSG_DONTWAIT | UnixSockets.MSG_NOSIGNAL);
             case POLL -> -Errno.EAGAIN;
+            case DEVICE_COMMAND -> -Errno.EOPNOTSUPP;
         };
     }
 

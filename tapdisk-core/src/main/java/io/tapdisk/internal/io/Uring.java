@@ -15,6 +15,7 @@ final class Uring implements AutoCloseable {
 
     private static final int IORING_SETUP_CQSIZE = 1 << 3;
     private static final int IORING_SETUP_SUBMIT_ALL = 1 << 7;
+    private static final int IORING_SETUP_SQE128 = 1 << 10;
     private static final int IORING_SETUP_SINGLE_ISSUER = 1 << 12;
     private static final int IORING_SETUP_DEFER_TASKRUN = 1 << 13;
     private static final int IORING_FEAT_EXT_ARG = 1 << 8;
@@ -33,6 +34,8 @@ final class Uring implements AutoCloseable {
     private static final int PARAMS_CQ_TAIL = 84;
     private static final int PARAMS_CQ_CQES = 100;
 
+    private static final int IORING_OP_URING_CMD = 46;
+
     private static final int SQE_BYTES = 64;
     private static final int SQE_OPCODE = 0;
     private static final int SQE_FD = 4;
@@ -41,6 +44,7 @@ final class Uring implements AutoCloseable {
     private static final int SQE_LEN = 24;
     private static final int SQE_OP_FLAGS = 28;
     private static final int SQE_USER_DATA = 32;
+    private static final int SQE_CMD = 48;
 
     private static final int CQE_BYTES = 16;
     private static final int CQE_USER_DATA = 0;
@@ -50,6 +54,7 @@ final class Uring implements AutoCloseable {
     private static final int GETEVENTS_ARG_TS = 16;
 
     private final int fd;
+    private final long sqeBytes;
     private final Mapping rings;
     private final Mapping sqes;
     private final Mapping waitArgument = Mapping.anonymous(Memory.PAGE_BYTES);
@@ -63,11 +68,12 @@ final class Uring implements AutoCloseable {
 
     private Uring(int fd, long params) throws DiskException {
         this.fd = fd;
+        sqeBytes = (Memory.getInt(params + PARAMS_FLAGS) & IORING_SETUP_SQE128) == 0 ? SQE_BYTES : 2 * SQE_BYTES;
         int array = Memory.getInt(params + PARAMS_SQ_ARRAY);
         int completions = Memory.getInt(params + PARAMS_CQ_CQES);
         int ringBytes = Math.max(array + SQ_ENTRIES * Integer.BYTES, completions + CQ_ENTRIES * CQE_BYTES);
         rings = Mapping.shared(fd, 0, ringBytes, "io_uring");
-        sqes = Mapping.shared(fd, IORING_OFF_SQES, SQ_ENTRIES * (long) SQE_BYTES, "io_uring");
+        sqes = Mapping.shared(fd, IORING_OFF_SQES, SQ_ENTRIES * sqeBytes, "io_uring");
         long base = rings.address();
         sqHeadAddress = base + Memory.getInt(params + PARAMS_SQ_HEAD);
         sqTailAddress = base + Memory.getInt(params + PARAMS_SQ_TAIL);
@@ -84,8 +90,13 @@ final class Uring implements AutoCloseable {
         try (Arena arena = Arena.ofConfined()) {
             long params = arena.allocate(PARAMS_BYTES, Long.BYTES).address();
             // From Linux 6.1 on, completions can wait until we ask for them, instead of interrupting the thread.
-            long result =
-                    setup(params, IORING_SETUP_SUBMIT_ALL | IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_DEFER_TASKRUN);
+            // ublk needs the long entries.
+            long result = setup(
+                    params,
+                    IORING_SETUP_SQE128
+                            | IORING_SETUP_SUBMIT_ALL
+                            | IORING_SETUP_SINGLE_ISSUER
+                            | IORING_SETUP_DEFER_TASKRUN);
             int fd = (int) Syscall.check(result == -Errno.EINVAL ? setup(params, 0) : result, "io_uring");
             try {
                 if ((Memory.getInt(params + PARAMS_FEATURES) & IORING_FEAT_EXT_ARG) == 0) {
@@ -118,7 +129,7 @@ final class Uring implements AutoCloseable {
 
     /** Adds an entry, for which there must be room. Fields that are not set here are never set, and stay zero. */
     void push(int opcode, int target, long addr, int len, long off, int opFlags, long userData) {
-        long sqe = sqes.address() + (long) (sqTail++ & (SQ_ENTRIES - 1)) * SQE_BYTES;
+        long sqe = entry(sqTail++);
         Memory.putByte(sqe + SQE_OPCODE, opcode);
         Memory.putInt(sqe + SQE_FD, target);
         Memory.putLong(sqe + SQE_OFF, off);
@@ -126,6 +137,22 @@ final class Uring implements AutoCloseable {
         Memory.putInt(sqe + SQE_LEN, len);
         Memory.putInt(sqe + SQE_OP_FLAGS, opFlags);
         Memory.putLong(sqe + SQE_USER_DATA, userData);
+        Memory.putLong(sqe + SQE_CMD, 0);
+        Memory.putLong(sqe + SQE_CMD + Long.BYTES, 0);
+    }
+
+    /** Adds a driver's own command, and returns the address for its argument. */
+    long pushCommand(int target, int number, long userData) {
+        push(IORING_OP_URING_CMD, target, 0, 0, Integer.toUnsignedLong(number), 0, userData);
+        return entry(sqTail - 1) + SQE_CMD;
+    }
+
+    boolean hasLongEntries() {
+        return sqeBytes > SQE_BYTES;
+    }
+
+    private long entry(int index) {
+        return sqes.address() + (index & (SQ_ENTRIES - 1)) * sqeBytes;
     }
 
     /** Submits all entries and waits for a completion, in one system call. */

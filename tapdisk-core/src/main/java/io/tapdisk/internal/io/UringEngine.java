@@ -2,6 +2,7 @@ package io.tapdisk.internal.io;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
+import io.tapdisk.internal.sys.Memory;
 import io.tapdisk.internal.sys.UnixSockets;
 import java.util.ArrayDeque;
 
@@ -51,9 +52,14 @@ final class UringEngine extends KernelEngine implements Uring.Reaper {
     }
 
     @Override
+    public int depth() {
+        return MAX_STORAGE_IN_FLIGHT;
+    }
+
+    @Override
     void enqueue(Operation operation) {
         switch (operation.kind) {
-            case RECEIVE, SEND, POLL -> forPeers.add(operation);
+            case RECEIVE, SEND, POLL, DEVICE_COMMAND -> forPeers.add(operation);
             case TRUNCATE, SEEK_DATA, SEEK_HOLE -> workers.submit(operation);
             default -> forStorage.add(operation);
         }
@@ -104,6 +110,11 @@ final class UringEngine extends KernelEngine implements Uring.Reaper {
             case RECEIVE -> ring.push(IORING_OP_RECV, op.fd, op.address, length, 0, 0, slot);
             case SEND -> ring.push(IORING_OP_SENDMSG, op.fd, op.address, 1, 0, UnixSockets.MSG_NOSIGNAL, slot);
             case POLL -> ring.push(IORING_OP_POLL_ADD, op.fd, 0, 0, 0, POLLIN, slot);
+            case DEVICE_COMMAND -> {
+                long command = ring.pushCommand(op.fd, (int) op.position, slot);
+                Memory.putLong(command, op.address);
+                Memory.putLong(command + Long.BYTES, op.length);
+            }
             case TRUNCATE, SEEK_DATA, SEEK_HOLE -> throw new IllegalStateException(op.kind + " is for the workers");
         }
     }

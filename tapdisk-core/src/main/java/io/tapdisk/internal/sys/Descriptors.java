@@ -1,6 +1,7 @@
 package io.tapdisk.internal.sys;
 
 import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
 import java.lang.foreign.Arena;
 import java.nio.file.Path;
 
@@ -71,6 +72,14 @@ public final class Descriptors {
     /** Takes the {@code flock} lock if it is free. */
     public static boolean tryLock(int fd) {
         return Syscall.FLOCK.call(fd, LOCK_EX | LOCK_NB) == 0;
+    }
+
+    /** Fills the holes at a file's start, where it can. A mapped hole raises a signal if the file system is full. */
+    public static void reserveSpace(int fd, long bytes, Path path) throws DiskException {
+        long result = Syscall.FALLOCATE.call(fd, 0, 0, bytes);
+        if (result == -Errno.ENOSPC || result == -Errno.EDQUOT) {
+            throw DiskException.of((int) -result, path.toString());
+        }
     }
 
     public static void close(int fd) {

@@ -31,6 +31,7 @@ public record FileStatus(int mode, String identity, int directAlignment) {
     private static final int S_IFREG = 0100000;
     private static final int S_IFBLK = 0060000;
     private static final int S_IFDIR = 0040000;
+    private static final int S_IFCHR = 0020000;
 
     /** Returns nothing if the path leads nowhere. */
     public static Optional<FileStatus> of(Path path) {
@@ -74,6 +75,10 @@ public record FileStatus(int mode, String identity, int directAlignment) {
 
     public boolean isBlockDevice() {
         return (mode & S_IFMT) == S_IFBLK;
+    }
+
+    public boolean isCharacterDevice() {
+        return (mode & S_IFMT) == S_IFCHR;
     }
 
     public boolean isDirectory() {

@@ -4,12 +4,14 @@ import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
+import java.util.Optional;
 
 /** Pages from {@code mmap}. Close one only when neither the kernel nor any thread can still use it. */
 public final class Mapping implements AutoCloseable {
     private static final int PROT_READ = 1;
     private static final int PROT_READ_WRITE = 3;
     private static final int MAP_SHARED_POPULATE = 0x8001;
+    private static final int MAP_SHARED_FIXED_NOREPLACE = 0x100001;
     private static final int MAP_PRIVATE_ANONYMOUS_NORESERVE = 0x4022;
 
     private final long address;
@@ -44,11 +46,30 @@ public final class Mapping implements AutoCloseable {
         return new Mapping(Syscall.check(address, what), bytes);
     }
 
-    /** Returns anonymous pages that are unmapped when {@code arena} closes, after which any access throws. */
+    public static Mapping sharedReadOnly(int fd, long bytes, String what) throws DiskException {
+        return new Mapping(
+                Syscall.check(Syscall.MMAP.call(0, bytes, PROT_READ, MAP_SHARED_POPULATE, fd, 0), what), bytes);
+    }
+
+    /** Maps the start of a file at exactly {@code address}. Returns nothing if that range is taken. */
+    public static Optional<Mapping> sharedAt(long address, int fd, long bytes, String what) throws DiskException {
+        long result = Syscall.MMAP.call(address, bytes, PROT_READ_WRITE, MAP_SHARED_FIXED_NOREPLACE, fd, 0);
+        if (result == -Errno.EEXIST) {
+            return Optional.empty();
+        }
+        Mapping mapping = new Mapping(Syscall.check(result, what), bytes);
+        if (result == address) {
+            return Optional.of(mapping);
+        }
+        // Before Linux 4.17 the address is only a hint.
+        mapping.close();
+        return Optional.empty();
+    }
+
+    /** Returns the pages as a segment. They are unmapped when {@code arena} closes, after which any access throws. */
     @SuppressWarnings("restricted")
-    public static MemorySegment anonymousIn(Arena arena, long bytes) {
-        Mapping mapping = anonymous(bytes);
-        return MemorySegment.ofAddress(mapping.address).reinterpret(bytes, arena, _ -> mapping.close());
+    public MemorySegment ownedBy(Arena arena) {
+        return MemorySegment.ofAddress(address).reinterpret(bytes, arena, _ -> close());
     }
 
     public long address() {

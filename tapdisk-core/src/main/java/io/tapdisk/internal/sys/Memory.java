@@ -46,6 +46,10 @@ public final class Memory {
         }
     }
 
+    public static int getUnsignedByte(long address) {
+        return Byte.toUnsignedInt(ALL.get(JAVA_BYTE, address));
+    }
+
     public static void putByte(long address, int value) {
         ALL.set(JAVA_BYTE, address, (byte) value);
     }

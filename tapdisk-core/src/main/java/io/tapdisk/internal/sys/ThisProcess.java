@@ -2,6 +2,7 @@ package io.tapdisk.internal.sys;
 
 import io.tapdisk.DiskException;
 import java.lang.foreign.Arena;
+import java.lang.foreign.ValueLayout;
 import java.nio.file.Path;
 
 /** Properties of the running process. */
@@ -9,6 +10,9 @@ public final class ThisProcess {
     private static final int PR_SET_IO_FLUSHER = 57;
     private static final int MCL_CURRENT_FUTURE_ONFAULT = 7;
 
+    private static final int CAPABILITY_VERSION_3 = 0x20080522;
+    private static final int CAPABILITY_SETS_BYTES = 24;
+    private static final int CAP_SYS_ADMIN = 21;
     private static final int TCGETS = 0x5401;
     private static final int TERMIOS_BYTES = 60;
 
@@ -30,6 +34,17 @@ public final class ThisProcess {
 
     public static int userId() {
         return (int) Syscall.GETEUID.call(0);
+    }
+
+    public static boolean mayAdministerSystem() {
+        try (Arena arena = Arena.ofConfined()) {
+            long header = arena.allocateFrom(ValueLayout.JAVA_INT, CAPABILITY_VERSION_3, 0)
+                    .address();
+            long effective =
+                    arena.allocate(CAPABILITY_SETS_BYTES, Integer.BYTES).address();
+            return Syscall.CAPGET.call(header, effective) == 0
+                    && (Memory.getInt(effective) & (1 << CAP_SYS_ADMIN)) != 0;
+        }
     }
 
     public static int groupId() {

@@ -27,6 +27,12 @@ public final class UnixSockets {
     private static final int SUN_PATH = 2;
     private static final int MAX_PATH_BYTES = SOCKADDR_BYTES - SUN_PATH - 1;
     private static final int BACKLOG = 1024;
+    private static final int MSG_CMSG_CLOEXEC = 0x40000000;
+    private static final int SCM_RIGHTS = 1;
+    private static final int CMSG_TYPE = 12;
+    private static final int CMSG_DATA = 16;
+    /** The text that comes with a descriptor, which means nothing to us. */
+    private static final int MAX_NOTE_BYTES = 16 << 10;
 
     private UnixSockets() {}
 
@@ -85,6 +91,29 @@ public final class UnixSockets {
     /** Returns a connection, or a negated errno: {@code EAGAIN} if none is waiting. */
     public static int accept(int listener) {
         return (int) Syscall.ACCEPT4.call(listener, 0, 0, Descriptors.O_CLOEXEC);
+    }
+
+    /** Returns the one descriptor that the peer has sent, or a negated errno. It does not wait. */
+    public static int receiveDescriptor(int fd) {
+        try (Arena arena = Arena.ofConfined()) {
+            long vector = arena.allocateFrom(
+                            ValueLayout.JAVA_LONG,
+                            arena.allocate(MAX_NOTE_BYTES).address(),
+                            MAX_NOTE_BYTES)
+                    .address();
+            // With room for exactly one descriptor, the kernel closes any others.
+            long control = arena.allocate(CMSG_DATA + Integer.BYTES, Long.BYTES).address();
+            long message = arena.allocateFrom(
+                            ValueLayout.JAVA_LONG, 0, 0, vector, 1, control, CMSG_DATA + Integer.BYTES, 0)
+                    .address();
+            long result = Syscall.RECVMSG.call(fd, message, MSG_DONTWAIT | MSG_CMSG_CLOEXEC);
+            if (result < 0) {
+                return (int) result;
+            }
+            return Memory.getInt(control + CMSG_TYPE) == SCM_RIGHTS
+                    ? Memory.getInt(control + CMSG_DATA)
+                    : -Errno.EPROTO;
+        }
     }
 
     /** Asks for a send buffer of this size; the kernel may grant less. */

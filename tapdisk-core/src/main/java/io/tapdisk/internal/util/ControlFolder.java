@@ -1,6 +1,7 @@
 package io.tapdisk.internal.util;
 
 import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
 import io.tapdisk.internal.sys.Descriptors;
 import io.tapdisk.internal.sys.ThisProcess;
 import java.io.IOException;
@@ -45,6 +46,16 @@ public final class ControlFolder {
         } catch (IOException e) {
             throw DiskException.of(e, folder + ": cannot make the control folder (" + VARIABLE + " names another)");
         }
+    }
+
+    /** Makes the folder if need be, and returns it if this user can put sockets there. */
+    public static Path requireUsable() throws DiskException {
+        Path folder = create(path());
+        if (!Files.isWritable(folder)) {
+            throw DiskException.of(
+                    Errno.EACCES, folder + ": cannot use the control folder (" + VARIABLE + " names another)");
+        }
+        return folder;
     }
 
     /** The name is random so that nobody can take it first; the owner is what identifies it. */

@@ -6,16 +6,17 @@ import io.tapdisk.internal.sys.UnixSockets;
 import java.nio.file.Path;
 import java.util.concurrent.TimeUnit;
 
-/** Warnings from a running daemon: to standard error, or to syslog once detached. A guest cannot flood it. */
+/** What a running daemon reports: to standard error, or to syslog once detached. A guest cannot flood it. */
 public final class Log {
     private static final Path SYSLOG = Path.of("/dev/log");
     private static final int DAEMON_WARNING = 28;
+    private static final int DAEMON_INFO = 30;
     private static final int LINES_PER_WINDOW = 20;
     private static final long WINDOW_NANOS = TimeUnit.SECONDS.toNanos(10);
 
     private static boolean toSyslog;
     private static long windowStart = System.nanoTime();
-    private static int linesInWindow;
+    private static long linesInWindow;
 
     private Log() {}
 
@@ -24,24 +25,42 @@ public final class Log {
     }
 
     public static synchronized void warn(String message) {
+        if (admit()) {
+            always(message);
+        }
+    }
+
+    /** Records a step in a disk's life. In the foreground, only trouble is printed. */
+    public static synchronized void info(String message) {
+        if (toSyslog && admit()) {
+            send(DAEMON_INFO, message);
+        }
+    }
+
+    private static boolean admit() {
         long now = System.nanoTime();
         if (now - windowStart > WINDOW_NANOS) {
             windowStart = now;
             linesInWindow = 0;
         }
-        if (++linesInWindow <= LINES_PER_WINDOW) {
-            always(linesInWindow < LINES_PER_WINDOW ? message : message + " (more warnings are dropped for a while)");
+        if (++linesInWindow == LINES_PER_WINDOW + 1) {
+            always("too many messages; dropping them for a while");
         }
+        return linesInWindow <= LINES_PER_WINDOW;
     }
 
     /** Writes past the rate limit, for the few lines that must not be lost. */
     public static synchronized void always(String message) {
-        if (!toSyslog) {
+        if (toSyslog) {
+            send(DAEMON_WARNING, message);
+        } else {
             System.err.println("tapdisk2: " + message);
-            return;
         }
+    }
+
+    private static void send(int priority, String message) {
         try {
-            UnixSockets.sendDatagram(SYSLOG, "<" + DAEMON_WARNING + ">tapdisk2[" + ThisProcess.pid() + "]: " + message);
+            UnixSockets.sendDatagram(SYSLOG, "<" + priority + ">tapdisk2[" + ThisProcess.pid() + "]: " + message);
         } catch (DiskException noSyslog) {
             // There is nowhere left to report to.
         }

@@ -1,9 +1,12 @@
 package io.tapdisk.internal.util;
 
+import io.tapdisk.Errno;
 import java.time.Duration;
 import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicLong;
 import java.util.concurrent.locks.LockSupport;
 import java.util.function.BooleanSupplier;
+import java.util.function.LongSupplier;
 
 /** Waiting for something that sends no notice. Never for a disk's thread. */
 public final class Patience {
@@ -21,5 +24,15 @@ public final class Patience {
             LockSupport.parkNanos(INTERVAL_NANOS);
         }
         return true;
+    }
+
+    /** Repeats a system call while it gives {@code EBUSY}, and returns its last result. */
+    public static long whileBusy(Duration limit, LongSupplier call) {
+        AtomicLong result = new AtomicLong();
+        await(limit, () -> {
+            result.set(call.getAsLong());
+            return result.get() != -Errno.EBUSY;
+        });
+        return result.get();
     }
 }

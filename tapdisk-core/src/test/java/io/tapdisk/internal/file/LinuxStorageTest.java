@@ -46,6 +46,23 @@ class LinuxStorageTest {
     }
 
     @Test
+    void admittingReadersKeepsWritersOutAndAffectsNoOtherFile() throws IOException {
+        Path parent = Files.writeString(folder.resolve("parent"), "x");
+        Path leaf = Files.writeString(folder.resolve("leaf"), "x");
+        try (ImageFile frozen = storage.open(parent, Access.WRITE)) {
+            ((AlignedFile) frozen).admitReaders();
+            ImageFile closed = storage.open(parent, Access.READ);
+            closed.close();
+            assertThatThrownBy(() -> storage.open(parent, Access.WRITE)).hasMessageContaining("in use");
+
+            try (ImageFile _ = storage.open(leaf, Access.WRITE)) {
+                ((AlignedFile) closed).admitReaders();
+                assertThatThrownBy(() -> storage.open(leaf, Access.READ)).hasMessageContaining("in use");
+            }
+        }
+    }
+
+    @Test
     void aFailedCreationLeavesTheOldFileAndNothingElse() throws IOException {
         Path path = Files.writeString(folder.resolve("image"), "old");
 

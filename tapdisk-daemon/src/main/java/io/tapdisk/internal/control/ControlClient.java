@@ -6,6 +6,8 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.internal.util.ControlFolder;
+import io.tapdisk.internal.util.NumberedFiles;
+import java.io.File;
 import java.io.IOException;
 import java.net.ConnectException;
 import java.net.SocketException;
@@ -16,8 +18,10 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.Comparator;
 import java.util.List;
+import java.util.Objects;
 import java.util.Optional;
 
 /** Talks to one daemon. */
@@ -25,9 +29,10 @@ public record ControlClient(int pid, Path socket) {
     /** For requests that wait on storage. */
     public static final Duration UNLIMITED = Duration.ofDays(365);
 
+    public static final Duration QUERY_PATIENCE = Duration.ofSeconds(10);
+
     private static final String PREFIX = "ctl";
-    private static final Duration QUERY_PATIENCE = Duration.ofSeconds(10);
-    private static final int MAX_REPLY_BYTES = 1 << 20;
+    private static final int MAX_REPLY_BYTES = 64 << 20;
 
     static Path socketOf(Path folder, int pid) {
         return folder.resolve(PREFIX + pid);
@@ -56,12 +61,24 @@ public record ControlClient(int pid, Path socket) {
         }
     }
 
+    /** Removes the control socket and the NBD sockets of a daemon that has died. */
+    void removeSockets() {
+        File[] sockets = socket.toFile()
+                .getAbsoluteFile()
+                .getParentFile()
+                .listFiles((_, name) -> name.matches("nbd[a-z-]*" + pid + "\\.\\d+"));
+        Arrays.stream(Objects.requireNonNullElse(sockets, new File[0])).forEach(File::delete);
+        socket.toFile().delete();
+    }
+
     public List<Listing> list() throws DiskException {
         List<Listing> disks = new ArrayList<>();
         Optional<Message> reply =
                 Optional.of(call(Message.request(MessageType.LIST, Message.ALL_MINORS), QUERY_PATIENCE));
-        for (; reply.flatMap(Message::listing).isPresent(); reply = reply.get().next()) {
-            Listing disk = reply.get().listing().orElseThrow();
+        for (;
+                reply.flatMap(Replies::listingIn).isPresent();
+                reply = reply.get().next()) {
+            Listing disk = Replies.listingIn(reply.get()).orElseThrow();
             boolean mayBeCut = disk.image().getBytes(UTF_8).length >= Message.MAX_TEXT_BYTES;
             disks.add(new Listing(
                     disk.minor(),
@@ -75,7 +92,7 @@ public record ControlClient(int pid, Path socket) {
     public Optional<Description> describe(int minor) {
         try {
             return Optional.of(Description.decode(call(Message.request(MessageType.DESCRIBE, minor), QUERY_PATIENCE)
-                    .trailer()));
+                    .fields()));
         } catch (DiskException unknown) {
             return Optional.empty();
         }
@@ -83,21 +100,21 @@ public record ControlClient(int pid, Path socket) {
 
     /** Returns the reply, with all that followed it, or throws the error that the daemon sent. */
     public Message call(Message request, Duration limit) throws DiskException {
-        ByteBuffer received = ByteBuffer.allocate(MAX_REPLY_BYTES);
+        ByteBuffer received;
         try (SocketChannel channel = connect()) {
             Sockets.write(channel, request.encoded(), limit);
-            Sockets.read(channel, received, limit);
+            received = Sockets.readToEnd(channel, MAX_REPLY_BYTES, limit);
         } catch (IOException e) {
             throw DiskException.of(e, this.toString());
         }
-        if (received.position() < Message.BYTES) {
+        if (received.limit() < Message.BYTES) {
             throw new DiskException(Errno.EPROTO, this + ": it ended without an answer");
         }
-        Message reply = new Message(received.flip());
+        Message reply = new Message(received);
         if (reply.typeNumber() == MessageType.ERROR) {
-            throw reply.failure(this.toString());
+            throw Replies.failureIn(reply, toString());
         }
-        if (reply.typeNumber() != request.typeNumber() + 1) {
+        if (reply.typeNumber() != request.requestType().reply()) {
             throw new DiskException(Errno.EPROTO, this + ": unexpected reply of type " + reply.typeNumber());
         }
         return reply;

@@ -1,14 +1,12 @@
 package io.tapdisk.internal.control;
 
 import io.tapdisk.DiskException;
-import io.tapdisk.Errno;
 import io.tapdisk.internal.sys.ThisProcess;
 import io.tapdisk.internal.util.ControlFolder;
 import io.tapdisk.internal.util.Log;
 import java.io.IOException;
 import java.net.StandardProtocolFamily;
 import java.net.UnixDomainSocketAddress;
-import java.nio.ByteBuffer;
 import java.nio.channels.ServerSocketChannel;
 import java.nio.channels.SocketChannel;
 import java.nio.file.Files;
@@ -33,7 +31,7 @@ public final class ControlServer {
         void replied();
     }
 
-    private static final int MAX_CONNECTIONS = 32;
+    private static final int MAX_CONNECTIONS = 256;
     private static final Duration CLIENT_PATIENCE = Duration.ofSeconds(10);
     private static final Duration ACCEPT_RETRY = Duration.ofMillis(100);
 
@@ -63,6 +61,10 @@ public final class ControlServer {
         }
     }
 
+    public Path path() {
+        return path;
+    }
+
     public void serve(Handler handler) {
         Thread.ofPlatform().daemon().name("control").start(() -> {
             while (true) {
@@ -85,32 +87,40 @@ public final class ControlServer {
 
     private void answer(SocketChannel client, Handler handler) {
         try (client) {
-            ByteBuffer request = ByteBuffer.allocate(Message.BYTES);
-            Sockets.read(client, request, CLIENT_PATIENCE);
-            handler.received();
             try {
-                for (Message reply : repliesTo(request, handler)) {
-                    Sockets.write(client, reply.encoded(), CLIENT_PATIENCE);
+                Message request = RequestReader.read(client);
+                handler.received();
+                try {
+                    send(client, repliesTo(request, handler));
+                } finally {
+                    handler.replied();
                 }
-            } finally {
-                handler.replied();
+            } catch (DiskException malformed) {
+                // Closing with bytes unread would reset the connection.
+                Sockets.discardWaiting(client, RequestReader.MAX_UNWANTED_BYTES);
+                send(client, List.of(Replies.error(0, malformed)));
             }
         } catch (IOException clientLeft) {
-            // What it asked for has been done or refused either way.
+            // It left before it had asked for anything.
         }
         connections.release();
     }
 
-    private static List<Message> repliesTo(ByteBuffer received, Handler handler) {
-        Message request = new Message(received);
+    private static List<Message> repliesTo(Message request, Handler handler) {
         try {
-            if (received.hasRemaining()) {
-                throw new DiskException(
-                        Errno.EINVAL, "a control message has " + Message.BYTES + " bytes, not " + received.position());
-            }
             return handler.handle(request);
         } catch (DiskException e) {
-            return List.of(Message.error(request.minor(), e));
+            return List.of(Replies.error(request.minor(), e));
+        }
+    }
+
+    private static void send(SocketChannel client, List<Message> replies) {
+        try {
+            for (Message reply : replies) {
+                Sockets.write(client, reply.encoded(), CLIENT_PATIENCE);
+            }
+        } catch (IOException clientLeft) {
+            // What it asked for has been done or refused either way.
         }
     }
 

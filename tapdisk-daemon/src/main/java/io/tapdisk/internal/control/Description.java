@@ -1,29 +1,34 @@
 package io.tapdisk.internal.control;
 
-import java.util.HashMap;
-import java.util.Map;
-
 /**
- * What blktap's list has no room for. On the wire it is {@code key=value} fields, each ended by a NUL.
+ * What blktap's list has no room for.
  *
  * @param image {@code TYPE:PATH}, of any length
- * @param address what clients use: a device's path, or a URI
- * @param node the device node or the socket
+ * @param address what {@code tapdisk2} prints: the block device, or else the NBD URI
+ * @param node the file behind that address
  */
-public record Description(String image, String address, String node) {
-    String encode() {
-        return "image=" + image + "\0address=" + address + "\0node=" + node + "\0";
+public record Description(String image, String address, String node, String nbdUri, String frontend, String engine) {
+    public boolean hasDevice() {
+        return !nbdUri.equals(address);
     }
 
-    static Description decode(String text) {
-        Map<String, String> fields = new HashMap<>();
-        for (String field : text.split("\0", -1)) {
-            int equals = field.indexOf('=');
-            if (equals > 0) {
-                fields.put(field.substring(0, equals), field.substring(equals + 1));
-            }
-        }
+    public Fields encode() {
+        return new Fields()
+                .with("image", image)
+                .with("address", address)
+                .with("node", node)
+                .with("nbd", nbdUri)
+                .with("frontend", frontend)
+                .with("engine", engine);
+    }
+
+    static Description decode(Fields fields) {
         return new Description(
-                fields.getOrDefault("image", ""), fields.getOrDefault("address", ""), fields.getOrDefault("node", ""));
+                fields.text("image"),
+                fields.text("address"),
+                fields.text("node"),
+                fields.text("nbd"),
+                fields.text("frontend"),
+                fields.text("engine"));
     }
 }

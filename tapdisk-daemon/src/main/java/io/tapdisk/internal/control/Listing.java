@@ -4,7 +4,7 @@ package io.tapdisk.internal.control;
  * One disk in a daemon's list.
  *
  * @param state blktap's state bits
- * @param image {@code TYPE:PATH}, or empty once the disk is closed
+ * @param image {@code TYPE:PATH}, or empty while none is open
  */
 public record Listing(int minor, int state, String image) {
     public static final int RUNNING = 0;

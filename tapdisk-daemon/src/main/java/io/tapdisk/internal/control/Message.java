@@ -6,28 +6,23 @@ import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
-import java.util.ArrayList;
-import java.util.List;
 import java.util.Optional;
 
-/** The fixed-size message of blktap 3 and 4 on x86-64, and any bytes that follow it in a reply. */
+/** The fixed-size message of blktap 3 and 4 on x86-64, and any bytes that follow it. */
 public final class Message {
     public static final int BYTES = 544;
     public static final int ALL_MINORS = 0xFFFF;
+
+    static final int TEXT_BYTES = 256;
     /** The longest text that a field holds. */
-    static final int MAX_TEXT_BYTES = 255;
+    static final int MAX_TEXT_BYTES = TEXT_BYTES - 1;
+
+    static final int PATH = 20;
 
     private static final int TYPE = 0;
     private static final int COOKIE = 2;
-    private static final int PID = 8;
-    private static final int RESPONSE_ERROR = 8;
-    private static final int RESPONSE_TEXT = 12;
-    private static final int LIST_COUNT = 8;
-    private static final int LIST_MINOR = 12;
-    private static final int LIST_STATE = 16;
-    private static final int PARAMS_MINOR = 12;
-    private static final int PATH = 20;
-    private static final int PARAMS_PARENT_MINOR = 276;
+    private static final int FIELDS_LENGTH = 8;
+    private static final int MAX_FIELDS_BYTES = 64 << 10;
 
     private final ByteBuffer bytes;
 
@@ -35,69 +30,31 @@ public final class Message {
         this.bytes = bytes.order(ByteOrder.nativeOrder());
     }
 
-    private static Message blank(int type, int minor, String trailer) {
-        byte[] extra = trailer.getBytes(UTF_8);
-        Message message = new Message(ByteBuffer.allocate(BYTES + extra.length).put(BYTES, extra));
+    static Message blank(int type, int minor, byte[] trailer) {
+        Message message =
+                new Message(ByteBuffer.allocate(BYTES + trailer.length).put(BYTES, trailer));
         message.bytes.putShort(TYPE, (short) type).putShort(COOKIE, (short) minor);
         return message;
     }
 
     public static Message request(MessageType type, int minor) {
-        return blank(type.request(), minor, "");
+        return blank(type.request(), minor, new byte[0]);
     }
 
-    /** An empty {@code image} means the one that the disk had. */
-    public static Message resumeRequest(int minor, String image) throws DiskException {
-        if (image.getBytes(UTF_8).length > MAX_TEXT_BYTES) {
-            throw new DiskException(
-                    Errno.ENAMETOOLONG, image + ": the protocol allows a name of " + MAX_TEXT_BYTES + " bytes");
-        }
-        Message message = request(MessageType.RESUME, minor);
-        message.bytes.putInt(PARAMS_MINOR, minor).putInt(PARAMS_PARENT_MINOR, -1);
-        return message.withText(PATH, image);
-    }
-
-    public static Message success(MessageType type, int minor) {
-        return blank(type.reply(), minor, "");
-    }
-
-    /** The field may cut the text short, so all of it follows as well. */
-    static Message error(int minor, DiskException failure) {
-        Message message = blank(MessageType.ERROR, minor, failure.getMessage());
-        message.bytes.putInt(RESPONSE_ERROR, failure.errno());
-        return message.withText(RESPONSE_TEXT, failure.getMessage());
-    }
-
-    public static Message pidReply(int pid) {
-        Message message = success(MessageType.PID, 0);
-        message.bytes.putInt(PID, pid);
+    /** Only our own types of request take fields. */
+    public static Message request(MessageType type, int minor, Fields fields) {
+        byte[] trailer = fields.encode().getBytes(UTF_8);
+        Message message = blank(type.request(), minor, trailer);
+        message.bytes.putInt(FIELDS_LENGTH, trailer.length);
         return message;
     }
 
-    /** One reply for each disk, counting down, and then one that ends the list. */
-    public static List<Message> listReplies(List<Listing> disks) {
-        List<Message> replies = new ArrayList<>();
-        for (int index = 0; index <= disks.size(); index++) {
-            Listing disk = index < disks.size() ? disks.get(index) : new Listing(-1, 0, "");
-            Message message = success(MessageType.LIST, ALL_MINORS);
-            message.bytes
-                    .putInt(LIST_COUNT, disks.size() - index)
-                    .putInt(LIST_MINOR, disk.minor())
-                    .putInt(LIST_STATE, disk.state());
-            replies.add(message.withText(PATH, disk.image()));
-        }
-        return replies;
+    ByteBuffer body() {
+        return bytes;
     }
 
-    public static Message destroyReply(int minor, String warning) {
-        return blank(MessageType.DESTROY.reply(), minor, warning);
-    }
-
-    public static Message describeReply(int minor, Description description) {
-        return blank(MessageType.DESCRIBE.reply(), minor, description.encode());
-    }
-
-    private Message withText(int offset, String text) {
+    /** Cuts off what the field has no room for. */
+    Message withText(int offset, String text) {
         byte[] encoded = text.getBytes(UTF_8);
         bytes.put(offset, encoded, 0, Math.min(encoded.length, MAX_TEXT_BYTES));
         return this;
@@ -118,28 +75,35 @@ public final class Message {
         return type.get();
     }
 
+    /** Returns how many bytes this request says will follow it. */
+    int announcedTrailerBytes() throws DiskException {
+        MessageType type = requestType();
+        if (type == MessageType.OPEN || type == MessageType.RESUME) {
+            return OpenRequest.trailerBytes(this);
+        }
+        long length = type.isOurs() ? Integer.toUnsignedLong(bytes.getInt(FIELDS_LENGTH)) : 0;
+        if (length > MAX_FIELDS_BYTES) {
+            throw new DiskException(
+                    Errno.EINVAL,
+                    "a control message has " + length + " bytes of fields, and the limit is " + MAX_FIELDS_BYTES);
+        }
+        return (int) length;
+    }
+
     public int minor() {
         return Short.toUnsignedInt(bytes.getShort(COOKIE));
     }
 
-    public String path() {
-        return text(PATH, textLength(PATH));
-    }
-
-    /** Returns nothing for the reply that ends a list. */
-    Optional<Listing> listing() {
-        return bytes.getInt(LIST_COUNT) == 0
-                ? Optional.empty()
-                : Optional.of(new Listing(bytes.getInt(LIST_MINOR), bytes.getInt(LIST_STATE), path()));
-    }
-
-    DiskException failure(String daemon) {
-        int errno = Math.abs(bytes.getInt(RESPONSE_ERROR));
-        return trailer().isEmpty() ? DiskException.of(errno, daemon) : new DiskException(errno, trailer());
+    String textAt(int offset) {
+        return text(offset, textLength(offset));
     }
 
     public String trailer() {
         return text(BYTES, bytes.limit() - BYTES);
+    }
+
+    public Fields fields() {
+        return Fields.decode(trailer());
     }
 
     /** Returns the message that follows this one in the same buffer. */

@@ -6,15 +6,25 @@ import java.util.Optional;
 /** The requests that a daemon answers. A reply has the next number, or is an error. */
 public enum MessageType {
     PID(3),
+    ATTACH(5),
+    OPEN(7),
     PAUSE(9),
     RESUME(11),
     CLOSE(13),
     DETACH(15),
     LIST(19),
-    /** This and the next are ours, numbered well clear of blktap's. */
+    STATS(21),
+    /** Answered as a close. */
+    FORCE_CLOSE(23),
+    DISK_INFO(28),
+    /** This and the rest are ours, numbered well clear of blktap's. */
     DESCRIBE(0x1001),
-    /** Close and detach in one, so that a client that gives up halfway leaves no idle daemon. */
-    DESTROY(0x1003);
+    /** Close, detach and free in one, so that a client that gives up halfway leaves no idle daemon. */
+    DESTROY(0x1003),
+    SNAPSHOT(0x1005),
+    /** An open with what blktap's has no room for. */
+    SERVE(0x1007),
+    RECOVER(0x1009);
 
     static final int ERROR = 1;
 
@@ -29,7 +39,11 @@ public enum MessageType {
     }
 
     int reply() {
-        return request + 1;
+        return (this == FORCE_CLOSE ? CLOSE.request : request) + 1;
+    }
+
+    boolean isOurs() {
+        return request >= DESCRIBE.request;
     }
 
     static Optional<MessageType> ofRequest(int number) {

@@ -1,113 +1,59 @@
 package io.tapdisk.internal.control;
 
 import io.tapdisk.DiskException;
-import io.tapdisk.Errno;
+import io.tapdisk.internal.frontend.KernelMinors;
 import io.tapdisk.internal.sys.Descriptors;
-import io.tapdisk.internal.util.ControlFolder;
-import java.io.IOException;
-import java.nio.file.Files;
+import io.tapdisk.internal.sys.Syscall;
 import java.nio.file.Path;
-import java.util.HashSet;
-import java.util.List;
-import java.util.OptionalInt;
-import java.util.Set;
-import java.util.stream.IntStream;
+import java.util.Optional;
 
-/**
- * A disk's number, reserved as in blktap 4: by a marker file, which its daemon keeps locked with {@code flock}. blktap's
- * markers are empty and last until they are freed. Ours have content, which says that they end with their lock, so a
- * killed daemon uses up no number.
- */
+/** A minor that this process holds. Exactly one of the last four methods ends that. */
 public final class Minor {
-    private static final String PREFIX = "tapdisk-";
-    private static final int LIMIT = 16384;
-    private static final String TRANSIENT = "transient\n";
-
     private final int number;
     private final Path marker;
     private final int lock;
+    private final Optional<KernelMinors> kernel;
+    private final boolean ours;
 
-    private Minor(int number, Path marker, int lock) {
+    private Minor(Markers markers, int number, Optional<KernelMinors> kernel, boolean ours) throws DiskException {
         this.number = number;
-        this.marker = marker;
-        this.lock = lock;
+        this.kernel = kernel;
+        this.ours = ours;
+        marker = Markers.pathOf(number);
+        lock = markers.hold(number);
     }
 
-    private static Path folder() throws DiskException {
-        return ControlFolder.path().resolve("tapdisk");
-    }
-
-    /** Reserves the lowest free number. */
-    public static Minor reserve() throws DiskException {
-        Path folder = ControlFolder.create(folder());
-        int folderLock = Descriptors.openLocked(folder, Descriptors.O_RDONLY);
-        try {
-            Set<Integer> taken = new HashSet<>(sweep(folder));
-            int number = IntStream.range(0, LIMIT)
-                    .filter(candidate -> !taken.contains(candidate))
-                    .findFirst()
-                    .orElseThrow(
-                            () -> new DiskException(Errno.ENOSPC, folder + ": all " + LIMIT + " minors are in use"));
-            return claim(number, folder.resolve(PREFIX + number));
-        } finally {
-            Descriptors.close(folderLock);
+    /** Takes the lowest free number, from {@code kernel} if it is given. */
+    public static Minor reserve(Optional<KernelMinors> kernel) throws DiskException {
+        try (Markers markers = Markers.lock()) {
+            int number = Minors.choose(markers, kernel);
+            markers.create(number, true);
+            return new Minor(markers, number, kernel, true);
         }
     }
 
-    private static Minor claim(int number, Path marker) throws DiskException {
-        Minor minor =
-                new Minor(number, marker, Descriptors.openLocked(marker, Descriptors.O_RDWR | Descriptors.O_CREAT));
-        try {
-            Files.writeString(marker, TRANSIENT);
-            return minor;
-        } catch (IOException e) {
-            minor.release();
-            throw DiskException.of(e, marker.toString());
-        }
+    /** Holds a number that someone has allocated. */
+    public static Minor attach(int number) throws DiskException {
+        RecoveryRecord.requireNoneFor(number);
+        return takeOver(number);
     }
 
-    /** Returns the numbers in use. */
-    public static List<Integer> reserved() throws DiskException {
-        return sweepAndFree(OptionalInt.empty());
-    }
-
-    /** Frees a number, unless a daemon holds it. */
-    public static void free(int number) throws DiskException {
-        sweepAndFree(OptionalInt.of(number));
-    }
-
-    private static List<Integer> sweepAndFree(OptionalInt number) throws DiskException {
-        Path folder = folder();
-        if (Files.notExists(folder)) {
-            return List.of();
-        }
-        int folderLock = Descriptors.openLocked(folder, Descriptors.O_RDONLY);
-        try {
-            number.ifPresent(freed -> removeIfUnlocked(folder.resolve(PREFIX + freed)));
-            return sweep(folder);
-        } finally {
-            Descriptors.close(folderLock);
-        }
-    }
-
-    /** Removes the markers of killed daemons, and returns the numbers that remain. The folder must be locked. */
-    private static List<Integer> sweep(Path folder) throws DiskException {
-        for (int number : NumberedFiles.in(folder, PREFIX)) {
-            Path marker = folder.resolve(PREFIX + number);
-            if (marker.toFile().length() > 0) {
-                removeIfUnlocked(marker);
+    /** As {@link #attach}, also for a disk that awaits recovery. */
+    public static Minor takeOver(int number) throws DiskException {
+        try (Markers markers = Markers.lock()) {
+            boolean inKernel =
+                    Minors.inKernel().contains(number) && (!markers.has(number) || markers.isTransient(number));
+            if (!markers.has(number)) {
+                if (!inKernel) {
+                    throw Minors.notAllocated(number);
+                }
+                markers.create(number, true);
             }
-        }
-        return NumberedFiles.in(folder, PREFIX);
-    }
-
-    private static void removeIfUnlocked(Path marker) {
-        int fd = Descriptors.tryOpen(marker, Descriptors.O_RDONLY);
-        if (fd >= 0) {
-            if (Descriptors.tryLock(fd)) {
-                marker.toFile().delete();
-            }
-            Descriptors.close(fd);
+            return new Minor(
+                    markers,
+                    number,
+                    inKernel ? Minors.kernel() : Optional.empty(),
+                    !inKernel && markers.isTransient(number));
         }
     }
 
@@ -115,8 +61,42 @@ public final class Minor {
         return number;
     }
 
-    public void release() {
+    public boolean isKernels() {
+        return kernel.isPresent();
+    }
+
+    /** Returns true if a daemon reserved it for itself, so that nobody else will think of freeing it. */
+    public boolean isOurs() {
+        return ours;
+    }
+
+    public void free() throws DiskException {
+        try {
+            if (kernel.isPresent()) {
+                kernel.get().free(number);
+            }
+        } finally {
+            forget();
+        }
+    }
+
+    /** Leaves it allocated, for whoever detached it to free or attach again. */
+    public void detach() {
+        if (kernel.isPresent()) {
+            forget();
+        } else {
+            Syscall.FTRUNCATE.call(lock, 0);
+            leaveAsFound();
+        }
+    }
+
+    /** Removes the marker, and leaves a kernel's minor to the kernel. */
+    public void forget() {
         marker.toFile().delete();
+        leaveAsFound();
+    }
+
+    public void leaveAsFound() {
         Descriptors.close(lock);
     }
 }

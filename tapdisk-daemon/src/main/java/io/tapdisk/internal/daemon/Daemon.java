@@ -2,60 +2,168 @@ package io.tapdisk.internal.daemon;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
-import io.tapdisk.ImageName;
 import io.tapdisk.internal.control.ControlServer;
-import io.tapdisk.internal.control.Message;
-import io.tapdisk.internal.control.MessageType;
-import io.tapdisk.internal.disk.DiskThread;
-import io.tapdisk.internal.disk.Drivers;
+import io.tapdisk.internal.control.Minor;
+import io.tapdisk.internal.control.OpenRequest;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.internal.sys.ThisProcess;
 import io.tapdisk.internal.util.Log;
+import io.tapdisk.internal.util.Patience;
 import java.nio.file.Path;
 import java.time.Duration;
-import java.util.List;
+import java.util.Collection;
+import java.util.HashSet;
 import java.util.Map;
 import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentSkipListMap;
 import java.util.concurrent.locks.LockSupport;
 import org.jspecify.annotations.Nullable;
 
-/** The life of the process: it answers control requests, and ends with its last disk. */
-final class Daemon implements ControlServer.Handler {
+/** The life of the process: it holds slots, and ends with its last one. Its lock is never held while storage is waited for. */
+final class Daemon {
     private static final Duration BUSY_RETRY = Duration.ofMillis(250);
 
-    private final Map<Integer, ServedDisk> disks = new ConcurrentSkipListMap<>();
+    private final Map<Integer, Slot> slots = new ConcurrentSkipListMap<>();
     private final CompletableFuture<Integer> ended = new CompletableFuture<>();
     private @Nullable ControlServer control;
-    private int requestsInProgress;
+    private int jobsInProgress;
+    private boolean hasHadSlot;
     private boolean shuttingDown;
     private volatile int status;
 
-    /** Serves the first disk, and returns its address. On failure nothing is left behind. */
-    synchronized String start(ImageName name, boolean readOnly, Frontend frontend, Optional<Path> socket)
-            throws DiskException {
-        if (shuttingDown) {
-            throw new DiskException(Errno.EINTR, name + ": stopped by a signal");
-        }
-        DiskThread thread = DiskThread.open(name, readOnly, Drivers.installed());
-        ControlServer server = ControlServer.bind();
-        ServedDisk disk;
-        try {
-            disk = ServedDisk.attach(thread, frontend, socket, this::deviceLost);
-        } catch (DiskException e) {
-            server.removeSocket();
-            throw e;
-        }
-        disks.put(disk.minor(), disk);
-        control = server;
-        server.serve(this);
-        return disk.address();
+    /** Returns the control socket. */
+    synchronized Path listen() throws DiskException {
+        requireRunning();
+        control = ControlServer.bind();
+        control.serve(new Dispatcher(this));
+        return control.path();
     }
 
-    private void deviceLost() {
-        Log.always("the device was removed by another program; closing its image");
-        Thread.ofPlatform().name("device-lost").start(this::shutDown);
+    private void requireRunning() throws DiskException {
+        if (shuttingDown || ended.isDone()) {
+            throw new DiskException(Errno.EINTR, "tapdisk " + ThisProcess.pid() + " is stopping");
+        }
+    }
+
+    /** Serves a disk on a minor of its own, and returns its address. On failure nothing is left behind. */
+    String serve(OpenRequest request, Optional<Frontend> frontend, Optional<Path> socket) throws DiskException {
+        jobBegun();
+        try {
+            Slot slot = add(Minor.reserve(frontend.flatMap(Frontend::minors)), Slot.Ending.FREE);
+            try {
+                return slot.open(request, frontend, socket).description().address();
+            } catch (DiskException e) {
+                detach(slot, Slot.Ending.FREE);
+                throw e;
+            }
+        } finally {
+            jobEnded();
+        }
+    }
+
+    void attach(int minor) throws DiskException {
+        if (slots.containsKey(minor)) {
+            throw new DiskException(Errno.EEXIST, "minor " + minor + " is attached already");
+        }
+        add(Minor.attach(minor), Slot.Ending.KEEP_ALLOCATED);
+    }
+
+    /** A failure does not count as the loss of a slot, so the daemon stays for the next disk. */
+    ServedDisk recover(int minor) throws DiskException {
+        Slot slot = new Slot(Minor.takeOver(minor), this::removed);
+        try {
+            ServedDisk disk = slot.recover();
+            register(slot);
+            return disk;
+        } catch (DiskException e) {
+            slot.detach(Slot.Ending.LEAVE_AS_FOUND);
+            throw e;
+        }
+    }
+
+    private Slot add(Minor minor, Slot.Ending ifRefused) throws DiskException {
+        Slot slot = new Slot(minor, this::removed);
+        try {
+            synchronized (this) {
+                requireRunning();
+                register(slot);
+            }
+            return slot;
+        } catch (DiskException e) {
+            slot.detach(ifRefused);
+            throw e;
+        }
+    }
+
+    private synchronized void register(Slot slot) {
+        hasHadSlot = true;
+        slots.put(slot.number(), slot);
+    }
+
+    Collection<Slot> slots() {
+        return slots.values();
+    }
+
+    Optional<Slot> find(int minor) {
+        return Optional.ofNullable(slots.get(minor));
+    }
+
+    /** Returns a warning for the user, or nothing. */
+    String close(Slot slot) throws DiskException {
+        try {
+            return slot.close();
+        } catch (DiskException e) {
+            if (slot.openDisk().isEmpty()) {
+                status = e.errno();
+            }
+            throw e;
+        }
+    }
+
+    void detach(Slot slot, Slot.Ending ending) throws DiskException {
+        try {
+            slot.detach(ending);
+        } finally {
+            if (slot.isDetached()) {
+                slots.remove(slot.number(), slot);
+            }
+        }
+    }
+
+    /** A failed last flush still closes the image, and then its daemon must not linger. */
+    String destroy(Slot slot, Slot.Ending ending) throws DiskException {
+        try {
+            return close(slot);
+        } finally {
+            if (slot.openDisk().isEmpty()) {
+                detach(slot, ending);
+            }
+        }
+    }
+
+    private void removed(Slot slot) {
+        Log.always("minor " + slot.number()
+                + ": another program has removed the device, or asked for that; closing its image");
+        jobBegun();
+        for (boolean told = false; !tryToDestroy(slot, told); told = true) {
+            LockSupport.parkNanos(BUSY_RETRY.toNanos());
+        }
+        jobEnded();
+    }
+
+    private boolean tryToDestroy(Slot slot, boolean hasToldOfWait) {
+        try {
+            destroy(slot, Slot.Ending.TIDY_UP);
+        } catch (DiskException e) {
+            if (slot.isDetached()) {
+                Log.always(e.getMessage());
+            } else if (!hasToldOfWait) {
+                Log.always(e.getMessage() + "; stopping once it is free");
+            }
+        }
+        return slot.isDetached();
     }
 
     /** Returns the exit status. */
@@ -68,105 +176,28 @@ final class Daemon implements ControlServer.Handler {
         synchronized (this) {
             shuttingDown = true;
         }
-        disks.values().forEach(this::destroyWhenUnused);
-        endIfIdle();
+        Set<Slot> waiting = new HashSet<>();
+        do {
+            for (Slot slot : slots()) {
+                tryToDestroy(slot, !waiting.add(slot));
+            }
+            endIfIdle();
+        } while (!Patience.await(BUSY_RETRY, ended::isDone));
         return awaitEnd();
     }
 
-    private void destroyWhenUnused(ServedDisk disk) {
-        for (boolean told = false; disks.containsKey(disk.minor()); told = true) {
-            try {
-                destroy(disk);
-            } catch (DiskException e) {
-                if (disk.isClosed()) {
-                    Log.always(e.getMessage());
-                } else if (!told) {
-                    Log.always(e.getMessage() + "; stopping once it is free");
-                }
-                LockSupport.parkNanos(BUSY_RETRY.toNanos());
-            }
-        }
+    synchronized void jobBegun() {
+        jobsInProgress++;
     }
 
-    /** A failed last flush still closes the image, and then its daemon must not linger. */
-    private void destroy(ServedDisk disk) throws DiskException {
-        try {
-            close(disk);
-        } finally {
-            if (disk.isClosed()) {
-                detach(disk);
-            }
-        }
-    }
-
-    private void close(ServedDisk disk) throws DiskException {
-        try {
-            disk.close();
-        } catch (DiskException e) {
-            if (disk.isClosed()) {
-                status = e.errno();
-            }
-            throw e;
-        }
-    }
-
-    private synchronized void detach(ServedDisk disk) throws DiskException {
-        if (disks.containsKey(disk.minor())) {
-            disk.release();
-            disks.remove(disk.minor());
-        }
-    }
-
-    @Override
-    public List<Message> handle(Message request) throws DiskException {
-        MessageType type = request.requestType();
-        switch (type) {
-            case PID -> {
-                return List.of(Message.pidReply(ThisProcess.pid()));
-            }
-            case LIST -> {
-                return Message.listReplies(
-                        disks.values().stream().map(ServedDisk::listing).toList());
-            }
-            case DESCRIBE -> {
-                return List.of(
-                        Message.describeReply(request.minor(), diskOf(request).description()));
-            }
-            case DESTROY -> {
-                ServedDisk disk = diskOf(request);
-                destroy(disk);
-                return List.of(Message.destroyReply(disk.minor(), disk.warning()));
-            }
-            case PAUSE -> diskOf(request).pause();
-            case RESUME -> diskOf(request).resume(request.path());
-            case CLOSE -> close(diskOf(request));
-            case DETACH -> detach(diskOf(request));
-        }
-        return List.of(Message.success(type, request.minor()));
-    }
-
-    private ServedDisk diskOf(Message request) throws DiskException {
-        ServedDisk disk = disks.get(request.minor());
-        if (disk == null) {
-            throw new DiskException(Errno.ENODEV, "tapdisk " + ThisProcess.pid() + " has no minor " + request.minor());
-        }
-        return disk;
-    }
-
-    @Override
-    public synchronized void received() {
-        requestsInProgress++;
-    }
-
-    @Override
-    public synchronized void replied() {
-        requestsInProgress--;
+    synchronized void jobEnded() {
+        jobsInProgress--;
         endIfIdle();
     }
 
     /** Waits for replies, so that whoever removed the last disk hears that it worked. */
     private synchronized void endIfIdle() {
-        if (disks.isEmpty() && requestsInProgress == 0) {
+        if (slots.isEmpty() && jobsInProgress == 0 && (hasHadSlot || shuttingDown)) {
             if (control != null) {
                 control.removeSocket();
             }

@@ -13,13 +13,19 @@ final class Launcher {
 
     private Launcher() {}
 
+    /** Errors that end the start are printed by the command itself, so nothing is lost by switching early. */
+    static void chooseLog() {
+        if (Integer.getInteger(PIPE_PROPERTY) != null) {
+            Log.switchToSyslog();
+        }
+    }
+
     /** Becomes a daemon, and lets the script exit with success. Fails if it has been killed. In the foreground this does nothing. */
     static void release() throws DiskException {
         Integer pipe = Integer.getInteger(PIPE_PROPERTY);
         if (pipe == null) {
             return;
         }
-        Log.switchToSyslog();
         ThisProcess.detach();
         try (Arena arena = Arena.ofConfined()) {
             Syscall.check(Syscall.WRITE.call(pipe, arena.allocateFrom("\n").address(), 1), "the launcher has gone");

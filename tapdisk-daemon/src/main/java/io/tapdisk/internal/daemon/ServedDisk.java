@@ -4,122 +4,270 @@ import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
 import io.tapdisk.internal.control.Description;
-import io.tapdisk.internal.control.Listing;
-import io.tapdisk.internal.control.Minor;
+import io.tapdisk.internal.control.Json;
+import io.tapdisk.internal.control.OpenRequest;
+import io.tapdisk.internal.control.RecoveryRecord;
+import io.tapdisk.internal.control.SnapshotRequest;
+import io.tapdisk.internal.disk.Disk;
 import io.tapdisk.internal.disk.DiskThread;
+import io.tapdisk.internal.disk.Drivers;
+import io.tapdisk.internal.disk.Environment;
+import io.tapdisk.internal.disk.Keeper;
+import io.tapdisk.internal.file.ChangeLog;
 import io.tapdisk.internal.frontend.Attachment;
 import io.tapdisk.internal.frontend.Frontend;
-import io.tapdisk.internal.sys.ThisProcess;
+import io.tapdisk.internal.frontend.Frontends;
+import io.tapdisk.internal.sys.FileStatus;
+import io.tapdisk.internal.util.Patience;
 import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.Optional;
 
-/** A disk with its minor and its front end. Changes take turns; listing it never waits. */
+/** An open disk with its NBD sockets, and perhaps a block device. Its {@link Slot} has changes take turns. */
 final class ServedDisk {
-    private final Minor minor;
+    private static final String NBD = "nbd";
+
+    /** A killed daemon's files stay locked until the kernel has finished its last writes. */
+    private static final Duration DEAD_LOCK_PATIENCE = Duration.ofSeconds(10);
+
     private final DiskThread thread;
-    private final Attachment attachment;
+    private final Optional<RecoveryRecord> record;
+    private volatile Optional<ChangeLog> changeLog = Optional.empty();
+    private volatile Optional<String> changeLogPath = Optional.empty();
+    private Optional<Attachment> nbd = Optional.empty();
+    private Optional<Attachment> device = Optional.empty();
+    private String frontendName = NBD;
     private volatile boolean closed;
 
-    private ServedDisk(Minor minor, DiskThread thread, Attachment attachment) {
-        this.minor = minor;
+    private ServedDisk(DiskThread thread, Optional<RecoveryRecord> record) {
         this.thread = thread;
-        this.attachment = attachment;
+        this.record = record;
     }
 
-    /** Takes over {@code thread}, and closes it on failure. */
-    static ServedDisk attach(DiskThread thread, Frontend frontend, Optional<Path> socket, Runnable onLost)
+    /** On failure nothing is left behind. */
+    static ServedDisk open(OpenRequest request, Optional<Frontend> frontend, Frontend.Options options)
             throws DiskException {
-        Minor minor = null;
+        Drivers drivers = Drivers.installed();
+        ImageName image = drivers.absolute(ImageName.parse(request.image()));
+        if (!request.isReadOnly()) {
+            RecoveryRecord.requireNoneFor(Path.of(image.location()));
+        }
+        Optional<RecoveryRecord> record = frontend.flatMap(Frontend::recovery).isPresent()
+                ? Optional.of(RecoveryRecord.begin(options.minor(), frontend.orElseThrow(), request.isReadOnly()))
+                : Optional.empty();
+        record.ifPresent(begun -> begun.setChangeLog(request.changeLog()));
         try {
-            minor = Minor.reserve();
-            String label = ThisProcess.pid() + "." + minor.number();
-            return new ServedDisk(minor, thread, frontend.attach(thread, new Frontend.Options(label, socket, onLost)));
-        } catch (DiskException e) {
-            if (minor != null) {
-                minor.release();
+            ServedDisk served = new ServedDisk(
+                    DiskThread.open(
+                            drivers,
+                            record.map(Keeper.class::cast),
+                            environment -> Disk.open(image, request.isReadOnly(), environment)),
+                    record);
+            if (served.disk().isVolatile()) {
+                record.ifPresent(RecoveryRecord::delete);
             }
-            thread.close();
+            Frontend.Options marked = options.withToken(
+                    record.isEmpty() || served.disk().isVolatile()
+                            ? 0
+                            : record.get().token());
+            return served.serve(request.changeLog(), frontend, options, chosen -> chosen.attach(served.thread, marked));
+        } catch (DiskException e) {
+            record.ifPresent(RecoveryRecord::delete);
             throw e;
         }
     }
 
-    int minor() {
-        return minor.number();
+    /** On failure the device goes on waiting. */
+    static ServedDisk recover(RecoveryRecord record, Frontend.Options options) throws DiskException {
+        ServedDisk served = new ServedDisk(
+                DiskThread.open(Drivers.installed(), Optional.of(record), environment -> reopen(record, environment)),
+                Optional.of(record));
+        served.changeLogPath = record.changeLog();
+        return served.serve(
+                record.isPaused() ? Optional.empty() : record.changeLog(),
+                Optional.of(record.frontend()),
+                options,
+                frontend -> {
+                    if (served.disk().isVolatile()) {
+                        throw new DiskException(
+                                Errno.ENODEV,
+                                record.image() + ": cannot recover, because the content died with its daemon");
+                    }
+                    return frontend.recovery().orElseThrow().takeOver(served.thread, options.withToken(record.token()));
+                });
     }
 
-    String address() {
-        return attachment.address();
+    private static Disk reopen(RecoveryRecord record, Environment environment) throws DiskException {
+        ImageName image = record.image();
+        Disk disk = Disk.paused(image, record.size(), record.isReadOnly(), environment);
+        if (record.isPaused()) {
+            record.record(image, record.size(), true);
+            return disk;
+        }
+        if (!record.wasOn(image.location())) {
+            throw new DiskException(
+                    Errno.EINVAL, image.location() + ": cannot recover, because the file has been removed or replaced");
+        }
+        List<DiskException> failures = new ArrayList<>();
+        Patience.whileBusy(DEAD_LOCK_PATIENCE, () -> {
+            try {
+                disk.resume(image);
+                return 0;
+            } catch (DiskException e) {
+                failures.add(e);
+                return -e.errno();
+            }
+        });
+        if (disk.state() != Disk.State.RUNNING) {
+            throw failures.getLast();
+        }
+        return disk;
+    }
+
+    private interface DeviceMaker {
+        Attachment make(Frontend frontend) throws DiskException;
+    }
+
+    /** The device comes last, because only its failure leaves nothing that someone could be using. */
+    private ServedDisk serve(
+            Optional<String> log, Optional<Frontend> frontend, Frontend.Options options, DeviceMaker maker)
+            throws DiskException {
+        try {
+            if (log.isPresent()) {
+                startTracking(log);
+            }
+            nbd = Optional.of(Frontends.named(NBD).attach(thread, options));
+            if (frontend.isPresent()) {
+                device = Optional.of(maker.make(frontend.get()));
+                frontendName = frontend.get().name();
+            }
+            return this;
+        } catch (DiskException e) {
+            try {
+                closeImages();
+            } catch (DiskException whileClosing) {
+                e.addSuppressed(whileClosing);
+            }
+            throw e;
+        }
+    }
+
+    Disk disk() {
+        return thread.disk();
     }
 
     boolean isClosed() {
         return closed;
     }
 
-    Listing listing() {
-        int state = switch (thread.disk().state()) {
-            case RUNNING -> Listing.RUNNING;
-            case PAUSING -> Listing.PAUSE_REQUESTED;
-            case PAUSED -> Listing.PAUSED;
-            case CLOSING -> Listing.SHUTDOWN_REQUESTED;
-            case CLOSED -> Listing.CLOSED;
-        };
-        return new Listing(minor(), state, closed ? "" : thread.disk().name().toString());
-    }
-
-    Description description() throws DiskException {
-        requireOpen();
+    Description description() {
+        Attachment main = device.or(() -> nbd).orElseThrow();
         return new Description(
-                thread.disk().name().toString(), address(), attachment.node().toString());
+                disk().name().toString(),
+                main.address(),
+                main.node().toString(),
+                nbd.orElseThrow().address(),
+                frontendName,
+                disk().loop().engine().name());
     }
 
-    synchronized void pause() throws DiskException {
-        requireOpen();
+    Json.Members stats(int minor) {
+        return StatsReport.of(minor, disk(), changeLog.map(ChangeLog::path));
+    }
+
+    /** Returns the changed-block log that the disk has, or had before its pause. */
+    Optional<String> changeLogPath() {
+        return changeLogPath;
+    }
+
+    private void startTracking(Optional<String> path) throws DiskException {
+        changeLog = path.isEmpty() ? Optional.empty() : Optional.of(ChangeLog.open(Path.of(path.get()), disk().size()));
+        changeLogPath = path;
+        record.ifPresent(kept -> kept.setChangeLog(path));
+        thread.run(disk -> disk.trackChanges(changeLog.orElse(null)));
+    }
+
+    /** No change may start before another log, or none, has been set. */
+    private void closeChangeLog() throws DiskException {
+        Optional<ChangeLog> open = changeLog;
+        changeLog = Optional.empty();
+        if (open.isPresent()) {
+            open.get().close();
+        }
+    }
+
+    void pause() throws DiskException {
         thread.pause();
+        closeChangeLog();
     }
 
-    /** An empty {@code image} means the one that the disk had. */
-    synchronized void resume(String image) throws DiskException {
-        requireOpen();
-        thread.resume(image.isEmpty() ? thread.disk().name() : ImageName.parse(image));
+    void resume(Optional<ImageName> image, Optional<String> log) throws DiskException {
+        if (disk().state() != Disk.State.PAUSED) {
+            throw new DiskException(Errno.EINVAL, disk().name() + ": cannot resume a disk that is not paused");
+        }
+        ImageName next = image.orElse(disk().name());
+        if (!disk().isReadOnly()) {
+            RecoveryRecord.requireNoneFor(Path.of(next.location()));
+        }
+        closeChangeLog();
+        startTracking(log);
+        thread.resume(next);
+        imageChanged();
+    }
+
+    void snapshot(SnapshotRequest request) throws DiskException {
+        Path leaf = Path.of(disk().name().location());
+        if (request.parent().isPresent()
+                && (disk().state() != Disk.State.RUNNING
+                        || !FileStatus.isSameFile(leaf, Path.of(request.parent().get())))) {
+            throw new DiskException(
+                    Errno.EAGAIN, request.parent().get() + ": its disk has just been paused or moved on; try again");
+        }
+        RecoveryRecord.requireNoneFor(Path.of(request.child()));
+        thread.snapshot(Path.of(request.child()), request.capacity());
+        imageChanged();
+    }
+
+    private void imageChanged() {
+        device.ifPresent(attached -> attached.imageChanged(disk().name()));
     }
 
     /** While the device is in use this fails and changes nothing. After any later failure the disk is closed. */
-    synchronized void close() throws DiskException {
-        if (closed) {
-            return;
+    void close() throws DiskException {
+        try {
+            if (device.isPresent()) {
+                device.get().detach();
+            }
+        } catch (DiskException e) {
+            throw DiskException.of(e, disk().name().location());
         }
         try {
-            attachment.detach();
-        } catch (DiskException e) {
-            throw DiskException.of(e, thread.disk().name().location());
+            closeImages();
+        } finally {
+            closed = true;
+            record.ifPresent(RecoveryRecord::delete);
+        }
+    }
+
+    private void closeImages() throws DiskException {
+        if (nbd.isPresent()) {
+            nbd.get().detach();
         }
         try {
             thread.close();
         } finally {
-            closed = true;
-        }
-    }
-
-    /** Gives up the minor of a closed disk. */
-    void release() throws DiskException {
-        if (!closed) {
-            throw new DiskException(Errno.EBUSY, thread.disk().name() + ": the disk is still open");
-        }
-        minor.release();
-    }
-
-    private void requireOpen() throws DiskException {
-        if (closed) {
-            throw new DiskException(Errno.ENODEV, "minor " + minor() + " has no image open");
+            closeChangeLog();
         }
     }
 
     /** The page cache drops a failed write without telling a program that never syncs, so this may be the only notice. */
     String warning() {
-        int errno = thread.disk().lastWriteError();
+        int errno = disk().lastWriteError();
         return errno == 0
                 ? ""
-                : thread.disk().name().location() + ": warning: some writes failed while the disk ran: "
+                : disk().name().location() + ": warning: some writes failed while the disk ran: "
                         + Errno.describe(errno);
     }
 }

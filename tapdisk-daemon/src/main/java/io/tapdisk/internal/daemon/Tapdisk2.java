@@ -1,16 +1,11 @@
 package io.tapdisk.internal.daemon;
 
 import io.tapdisk.DiskException;
-import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
-import io.tapdisk.internal.cli.Cli;
+import io.tapdisk.internal.control.OpenRequest;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.internal.frontend.Frontends;
-import io.tapdisk.internal.util.Log;
-import java.io.PrintWriter;
-import java.io.StringWriter;
 import java.nio.file.Path;
-import java.util.List;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.concurrent.Callable;
@@ -31,10 +26,9 @@ public final class Tapdisk2 implements Callable<Integer> {
 
     @Option(
             names = "-n",
-            required = true,
             paramLabel = "TYPE:PATH",
             description = "The image: vhd:FILE, aio:FILE (raw), ram:FILE or ram:size=1G[,name=NAME].")
-    private String image = "";
+    private @Nullable String image;
 
     @Option(names = "-R", description = "Serve it read-only.")
     private boolean readOnly;
@@ -52,56 +46,42 @@ public final class Tapdisk2 implements Callable<Integer> {
     @Option(
             names = "--frontend",
             paramLabel = "NAME",
-            description = "Use this front end, not the best one that the host has: fuse or nbd.")
+            description = "Use this front end, not the best one that the host has: blktap2, ublk, fuse or nbd.")
     private @Nullable String frontendName;
 
-    public static void main(String[] args) {
-        Thread.setDefaultUncaughtExceptionHandler(Tapdisk2::crash);
-        // Halting skips the shutdown hook, which is for signals.
-        Runtime.getRuntime().halt(Cli.run(new Tapdisk2(), args));
-    }
+    @Option(
+            names = "--doctor",
+            description = "Say which front ends and I/O engines this host allows, and why not the others.")
+    private boolean doctor;
 
-    /** With an invariant broken, writing nothing more is safest: images are made to survive a kill. */
-    private static void crash(Thread thread, Throwable cause) {
-        try {
-            StringWriter trace = new StringWriter();
-            cause.printStackTrace(new PrintWriter(trace));
-            Log.always("internal error in thread " + thread.getName() + ", stopping: " + trace);
-        } finally {
-            Runtime.getRuntime().halt(Errno.EIO);
-        }
+    public static void main(String[] args) {
+        DaemonProcess.main(new Tapdisk2(), args);
     }
 
     @Override
     public Integer call() throws DiskException {
-        ImageName name = ImageName.parse(image);
-        Daemon daemon = new Daemon();
-        Runtime.getRuntime()
-                .addShutdownHook(new Thread(() -> Runtime.getRuntime().halt(daemon.shutDown()), "signal"));
-        String address = daemon.start(name, readOnly, frontend(name), Optional.ofNullable(socket));
-        spec.commandLine().getOut().println(address);
-        try {
-            Cli.requireOutputWritten();
-            Launcher.release();
-        } catch (DiskException e) {
-            // Whoever started us takes it for a failure, and would never destroy the disk.
-            daemon.shutDown();
-            throw e;
+        if (doctor) {
+            return Doctor.report(spec.commandLine().getOut());
+        } else if (image == null) {
+            throw new CommandLine.ParameterException(spec.commandLine(), "Missing required option: '-n=TYPE:PATH'");
         }
-        return daemon.awaitEnd();
+        OpenRequest request = OpenRequest.plain(image, readOnly);
+        Optional<Frontend> frontend = blockDeviceFrontend(ImageName.parse(image));
+        return DaemonProcess.run(spec.commandLine().getOut(), daemon -> {
+            daemon.listen();
+            return daemon.serve(request, frontend, Optional.ofNullable(socket));
+        });
     }
 
-    private Frontend frontend(ImageName name) throws DiskException {
+    private Optional<Frontend> blockDeviceFrontend(ImageName name) throws DiskException {
         if (socket != null && frontendName != null && !frontendName.equals(NBD)) {
             throw new CommandLine.ParameterException(
                     spec.commandLine(), "--nbd cannot be combined with --frontend " + frontendName);
         }
         try {
-            if (socket == null && frontendName == null) {
-                return Frontends.firstForBlockDevice(Frontends.installed());
-            }
-            Frontend chosen = Frontends.named(Objects.requireNonNullElse(frontendName, NBD));
-            return chosen.blockDeviceRank().isPresent() ? Frontends.firstForBlockDevice(List.of(chosen)) : chosen;
+            return socket == null && frontendName == null
+                    ? Optional.of(Frontends.firstForBlockDevice(Frontends.installed()))
+                    : Frontends.forBlockDevice(Objects.requireNonNullElse(frontendName, NBD));
         } catch (DiskException e) {
             throw DiskException.of(e, name.location());
         }

@@ -1,73 +1,106 @@
 package io.tapdisk.internal.tapctl;
 
 import io.tapdisk.DiskException;
-import io.tapdisk.internal.cli.Cli;
 import io.tapdisk.internal.control.ControlClient;
 import io.tapdisk.internal.control.MessageType;
 import io.tapdisk.internal.control.Minor;
+import io.tapdisk.internal.control.Minors;
+import io.tapdisk.internal.control.RecoveryRecord;
+import io.tapdisk.internal.control.RunningDisk;
 import io.tapdisk.internal.file.LinuxStorage;
+import io.tapdisk.internal.frontend.DeviceUsers;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.internal.frontend.Frontends;
-import io.tapdisk.internal.util.Patience;
+import io.tapdisk.internal.frontend.KernelMinors;
+import io.tapdisk.internal.sys.FileStatus;
 import java.nio.file.Path;
-import java.time.Duration;
+import java.util.List;
 import java.util.Optional;
-import java.util.concurrent.Callable;
 import picocli.CommandLine;
+import picocli.CommandLine.Option;
 
 @CommandLine.Command(
         name = "destroy",
         description =
-                "Removes a disk's device, flushes and closes its image, and ends its daemon. A device in use is refused; NBD clients are disconnected.",
+                "Closes a disk, detaches it and frees its minor. A device in use is refused; NBD clients are disconnected.",
         footer = "  tap-ctl destroy -d /dev/loop0")
-final class DestroyCommand implements Callable<Integer> {
-    private static final Duration EXIT_PATIENCE = Duration.ofSeconds(5);
-
-    @CommandLine.Spec
-    private CommandLine.Model.CommandSpec spec;
-
+final class DestroyCommand extends Subcommand {
     @CommandLine.Mixin
     private final DiskOptions target = new DiskOptions();
 
-    @CommandLine.Option(
-            names = "-t",
-            paramLabel = "SECONDS",
-            description = "Stop waiting after this long, with status 110.")
-    private int timeoutSeconds;
+    @CommandLine.Mixin
+    private final ReplyTimeout timeout = new ReplyTimeout();
+
+    @Option(
+            names = "-f",
+            description = "Give up on a device that awaits recovery, even in use. That is a power cut to it.")
+    private boolean force;
 
     @Override
-    public Integer call() throws DiskException {
+    void run() throws DiskException {
+        for (RecoveryRecord record : RecoveryRecord.awaiting()) {
+            if (target.names(record)) {
+                destroyAwaiting(record);
+                return;
+            }
+        }
         Optional<RunningDisk> disk = target.find();
         if (disk.isPresent()) {
-            destroy(disk.get(), timeoutSeconds > 0 ? Duration.ofSeconds(timeoutSeconds) : ControlClient.UNLIMITED);
+            destroy(disk.get());
         } else if (!removeOrphan()) {
             throw target.notServed();
         }
-        return 0;
     }
 
-    private void destroy(RunningDisk disk, Duration limit) throws DiskException {
-        ControlClient daemon = disk.daemon();
-        boolean last = daemon.list().size() == 1;
-        if (daemon.describe(disk.minor()).isPresent()) {
-            String warning = disk.ask(MessageType.DESTROY, limit).trailer();
-            if (!warning.isEmpty()) {
-                Cli.complain(spec, warning);
-            }
+    private void destroy(RunningDisk disk) throws DiskException {
+        boolean last = disk.daemon().list().size() == 1;
+        if (disk.describe().isPresent()) {
+            warn(disk.ask(MessageType.DESTROY, timeout.limit()).trailer());
         } else {
-            disk.ask(MessageType.CLOSE, limit);
-            disk.ask(MessageType.DETACH, limit);
-            Minor.free(disk.minor());
+            disk.ask(MessageType.CLOSE, timeout.limit());
+            disk.ask(MessageType.DETACH, timeout.limit());
+            Minors.free(disk.minor());
         }
         if (last) {
-            Patience.await(EXIT_PATIENCE, () -> !daemon.isRunning());
+            Spawner.awaitExit(disk.daemon());
         }
+    }
+
+    /** Recovering first brings the writes that the device had acknowledged into the image. */
+    private void destroyAwaiting(RecoveryRecord record) throws DiskException {
+        if (force) {
+            Minor minor = Minor.takeOver(record.minor());
+            record.frontend().recovery().orElseThrow().giveUp(record.token());
+            record.delete();
+            minor.free();
+            return;
+        }
+        ControlClient daemon = null;
+        try {
+            DeviceUsers.requireNone(record.device().orElseThrow());
+            daemon = Spawner.spawn();
+            new RunningDisk(daemon, record.minor()).ask(MessageType.RECOVER, timeout.limit());
+        } catch (DiskException e) {
+            if (daemon != null) {
+                Spawner.dismiss(daemon);
+            }
+            throw new DiskException(
+                    e.errno(), e.getMessage() + " (its daemon has died: see tap-ctl recover, and destroy -f)");
+        }
+        destroy(new RunningDisk(daemon, record.minor()));
     }
 
     private boolean removeOrphan() throws DiskException {
-        Optional<Path> node = LinuxStorage.blocking().locate(target.node());
+        Path node = LinuxStorage.blocking().locate(target.node()).orElse(target.node());
+        Optional<KernelMinors> kernel = Minors.kernel();
+        for (int minor : kernel.isPresent() ? kernel.get().allocated() : List.<Integer>of()) {
+            if (FileStatus.isSameFile(kernel.orElseThrow().node(minor), node)) {
+                Minors.free(minor);
+                return true;
+            }
+        }
         for (Frontend frontend : Frontends.installed()) {
-            if (node.isPresent() && frontend.removeOrphan(node.get())) {
+            if (frontend.removeOrphan(node)) {
                 return true;
             }
         }

@@ -6,10 +6,15 @@ import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.internal.control.ControlClient;
 import io.tapdisk.internal.control.Message;
+import io.tapdisk.internal.control.RecoveryRecord;
+import io.tapdisk.internal.control.RunningDisk;
+import io.tapdisk.internal.sys.FileStatus;
 import java.net.URLDecoder;
 import java.nio.file.Path;
+import java.util.List;
 import java.util.Objects;
 import java.util.Optional;
+import java.util.function.Consumer;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import org.jspecify.annotations.Nullable;
@@ -52,6 +57,38 @@ final class DiskOptions {
 
     RunningDisk require() throws DiskException {
         return find().orElseThrow(this::notServed);
+    }
+
+    boolean isGiven() {
+        return address != null || pid != null || minor != null;
+    }
+
+    /** Returns the rows that fit whichever of the options were given. */
+    List<Row> select(Consumer<String> onSilence) throws DiskException {
+        Optional<RunningDisk> named = address == null ? Optional.empty() : Optional.of(require());
+        return Row.survey(pid == null ? ControlClient.all() : List.of(ControlClient.of(pid)), onSilence).stream()
+                .filter(row ->
+                        (minor == null || minor.equals(row.minor())) && (named.isEmpty() || named.equals(row.disk())))
+                .toList();
+    }
+
+    /** Returns true unless an option that was given speaks of another disk. The pid is the dead daemon's. */
+    boolean admits(RecoveryRecord record) throws DiskException {
+        return (pid == null || pid == record.pid())
+                && (minor == null || minor == record.minor())
+                && (address == null
+                        || record.device()
+                                .filter(device -> FileStatus.isSameFile(device, node()))
+                                .isPresent());
+    }
+
+    boolean names(RecoveryRecord record) throws DiskException {
+        return (address != null || (pid != null && minor != null)) && admits(record);
+    }
+
+    @Override
+    public String toString() {
+        return address != null ? address : minor != null ? "minor " + minor : "tapdisk " + pid;
     }
 
     /** Returns the device or socket that {@code -d} leads to. */

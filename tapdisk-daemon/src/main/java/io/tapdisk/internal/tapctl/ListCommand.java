@@ -2,20 +2,17 @@ package io.tapdisk.internal.tapctl;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.ImageName;
-import io.tapdisk.internal.cli.Cli;
 import io.tapdisk.internal.control.ControlClient;
-import io.tapdisk.internal.control.Listing;
-import io.tapdisk.internal.control.Minor;
+import io.tapdisk.internal.control.Json;
+import io.tapdisk.internal.control.RecoveryRecord;
 import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.internal.frontend.Frontends;
 import io.tapdisk.internal.sys.ThisProcess;
-import java.util.ArrayList;
+import java.nio.file.Path;
+import java.util.HashSet;
 import java.util.List;
-import java.util.Map;
 import java.util.Set;
-import java.util.TreeSet;
-import java.util.concurrent.Callable;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
 import picocli.CommandLine.Option;
@@ -24,9 +21,7 @@ import picocli.CommandLine.Option;
         name = "list",
         description = "Prints the pid, minor, state and image of each running disk.",
         footer = "  tap-ctl list -t vhd")
-final class ListCommand implements Callable<Integer> {
-    @CommandLine.Spec
-    private CommandLine.Model.CommandSpec spec;
+final class ListCommand extends Subcommand {
 
     @Option(names = "-p", paramLabel = "PID", description = "Only this daemon.")
     private @Nullable Integer pid;
@@ -40,38 +35,43 @@ final class ListCommand implements Callable<Integer> {
     @Option(names = "-f", paramLabel = "FILE", description = "Only this image.")
     private @Nullable String file;
 
+    @Option(
+            names = "--json",
+            description = "Print JSON, which also has each disk's device, NBD URI, front end and I/O engine.")
+    private boolean json;
+
     @Override
-    public Integer call() throws DiskException {
-        boolean terminal = ThisProcess.writesToTerminal();
-        for (Row row : rows()) {
-            if (matches(row)) {
-                spec.commandLine().getOut().println(terminal ? row.asColumns() : row.asFields());
-            }
+    void run() throws DiskException {
+        // This clears away records whose devices are gone, so it comes before their minors are listed.
+        List<RecoveryRecord> awaiting = RecoveryRecord.awaiting();
+        List<Row> rows =
+                Row.survey(pid == null ? ControlClient.all() : List.of(ControlClient.of(pid)), this::warn).stream()
+                        .filter(this::matches)
+                        .toList();
+        if (json) {
+            print(Json.write(rows.stream().map(Row::asJson).toList()));
+        } else {
+            rows.stream()
+                    .map(ThisProcess.writesToTerminal() ? Row::asColumns : Row::asFields)
+                    .forEach(this::print);
         }
-        for (Frontend frontend : Frontends.installed()) {
-            frontend.orphans()
-                    .forEach(device -> Cli.complain(
-                            spec, device + ": its daemon has died; remove it with tap-ctl destroy -d " + device));
-        }
-        return 0;
+        warnOfOrphans(awaiting);
     }
 
-    private List<Row> rows() throws DiskException {
-        List<Row> rows = new ArrayList<>();
-        Set<Integer> unattached = new TreeSet<>(Minor.reserved());
-        Map<ControlClient, List<Listing>> daemons =
-                RunningDisk.survey(silence -> Cli.complain(spec, silence.getMessage()));
-        for (Map.Entry<ControlClient, List<Listing>> daemon : daemons.entrySet()) {
-            if (daemon.getValue().isEmpty()) {
-                rows.add(new Row(daemon.getKey().pid(), null, null, null));
-            }
-            for (Listing disk : daemon.getValue()) {
-                rows.add(Row.of(daemon.getKey().pid(), disk));
-                unattached.remove(disk.minor());
+    private void warnOfOrphans(List<RecoveryRecord> awaiting) throws DiskException {
+        Set<Path> recoverable = new HashSet<>();
+        for (RecoveryRecord record : awaiting) {
+            record.device().ifPresent(recoverable::add);
+        }
+        for (Frontend frontend : Frontends.installed()) {
+            for (Path device : frontend.orphans()) {
+                warn(device + ": its daemon has died; "
+                        + (recoverable.contains(device)
+                                ? "bring it back with tap-ctl recover"
+                                : "remove it with tap-ctl destroy")
+                        + " -d " + device);
             }
         }
-        unattached.forEach(number -> rows.add(new Row(null, number, null, null)));
-        return rows;
     }
 
     private boolean matches(Row row) {

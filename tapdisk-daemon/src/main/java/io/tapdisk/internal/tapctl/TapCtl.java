@@ -2,22 +2,34 @@ package io.tapdisk.internal.tapctl;
 
 import io.tapdisk.internal.cli.Cli;
 import io.tapdisk.internal.cli.Toolbox;
-import java.util.Set;
 import picocli.CommandLine;
 
 @CommandLine.Command(
         name = "tap-ctl",
         description = "Lists and controls running disks.",
-        subcommands = {ListCommand.class, DestroyCommand.class, PauseCommand.class, UnpauseCommand.class},
+        subcommands = {
+            ListCommand.class,
+            AllocateCommand.class,
+            FreeCommand.class,
+            CreateCommand.class,
+            DestroyCommand.class,
+            SpawnCommand.class,
+            AttachCommand.class,
+            DetachCommand.class,
+            OpenCommand.class,
+            CloseCommand.class,
+            PauseCommand.class,
+            UnpauseCommand.class,
+            StatsCommand.class,
+            MajorCommand.class,
+            CheckCommand.class,
+            SnapshotCommand.class,
+            RecoverCommand.class,
+            TopCommand.class
+        },
         footer = "  tap-ctl destroy -d /dev/loop0")
 public final class TapCtl extends Toolbox {
     public static void main(String[] args) {
         System.exit(Cli.run(new TapCtl(), args));
-    }
-
-    @Override
-    protected Set<String> unsupportedCommands() {
-        return Set.of(
-                "allocate", "free", "create", "spawn", "attach", "detach", "open", "close", "stats", "major", "check");
     }
 }

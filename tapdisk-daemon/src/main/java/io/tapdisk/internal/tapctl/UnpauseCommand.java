@@ -1,36 +1,47 @@
 package io.tapdisk.internal.tapctl;
 
 import io.tapdisk.DiskException;
-import io.tapdisk.ImageName;
 import io.tapdisk.internal.control.ControlClient;
-import io.tapdisk.internal.control.Message;
-import io.tapdisk.internal.disk.Drivers;
-import java.util.concurrent.Callable;
+import io.tapdisk.internal.control.OpenRequest;
+import io.tapdisk.internal.control.RunningDisk;
+import io.tapdisk.internal.file.LinuxStorage;
+import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
+import picocli.CommandLine.Option;
 
 @CommandLine.Command(
         name = "unpause",
         description = "Reopens a paused disk. On failure it stays paused.",
         footer = "  tap-ctl unpause -d /dev/loop0 -a vhd:child.vhd")
-final class UnpauseCommand implements Callable<Integer> {
+final class UnpauseCommand extends Subcommand {
     @CommandLine.Mixin
     private final DiskOptions target = new DiskOptions();
 
-    @CommandLine.Option(
-            names = "-a",
-            paramLabel = "TYPE:PATH",
-            description = "Go on with this image, of the same size, instead.")
+    @Option(names = "-a", paramLabel = "TYPE:PATH", description = "Go on with this image, of the same size, instead.")
     private @Nullable String image;
 
+    @Option(
+            names = "-c",
+            paramLabel = "LOG",
+            description = "Mark each change in this changed-block log. Without it, changes are no longer tracked.")
+    private @Nullable String changeLog;
+
+    @Option(names = "-2", hidden = true)
+    private String secondary = "";
+
     @Override
-    public Integer call() throws DiskException {
+    void run() throws DiskException {
         RunningDisk disk = target.require();
-        // The daemon's working folder is not ours.
-        String absolute = image == null
-                ? ""
-                : Drivers.installed().absolute(ImageName.parse(image)).toString();
-        disk.daemon().call(Message.resumeRequest(disk.minor(), absolute), ControlClient.UNLIMITED);
-        return 0;
+        OpenRequest request = new OpenRequest(
+                image == null ? "" : ImageOptions.absolute(image),
+                secondary.isEmpty() ? 0 : OpenRequest.SECONDARY,
+                OpenRequest.NO_PARENT,
+                0,
+                secondary,
+                Optional.ofNullable(changeLog).map(LinuxStorage::absolute),
+                Optional.empty());
+        OpenRequest.requireSupported(request.flags());
+        disk.daemon().call(request.asResume(disk.minor()), ControlClient.UNLIMITED);
     }
 }

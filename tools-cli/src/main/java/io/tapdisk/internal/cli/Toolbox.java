@@ -17,7 +17,9 @@ public abstract class Toolbox implements Callable<Integer> {
     private final List<String> words = new ArrayList<>();
 
     /** Returns the commands that blktap's program has and this one lacks. */
-    protected abstract Set<String> unsupportedCommands();
+    protected Set<String> unsupportedCommands() {
+        return Set.of();
+    }
 
     /**
      * With no command or an unknown one, blktap lists its commands and succeeds. But a script that asks for a real one

@@ -5,6 +5,7 @@ import io.tapdisk.driver.Access;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.file.LinuxStorage;
+import io.tapdisk.internal.vhd.format.Ancestry;
 import io.tapdisk.internal.vhd.format.Parents;
 import io.tapdisk.internal.vhd.format.SparseLayout;
 import io.tapdisk.internal.vhd.format.VhdFile;

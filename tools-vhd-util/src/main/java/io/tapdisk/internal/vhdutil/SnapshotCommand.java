@@ -6,9 +6,14 @@ import io.tapdisk.driver.Access;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
+import io.tapdisk.internal.control.Description;
+import io.tapdisk.internal.control.RecoveryRecord;
+import io.tapdisk.internal.control.RunningDisk;
+import io.tapdisk.internal.control.SnapshotRequest;
 import io.tapdisk.internal.file.LinuxStorage;
-import io.tapdisk.internal.sys.FileStatus;
 import io.tapdisk.internal.sys.Memory;
+import io.tapdisk.internal.vhd.format.Ancestry;
+import io.tapdisk.internal.vhd.format.Children;
 import io.tapdisk.internal.vhd.format.NewVhd;
 import io.tapdisk.internal.vhd.format.ParentLink;
 import io.tapdisk.internal.vhd.format.Parents;
@@ -23,7 +28,7 @@ import picocli.CommandLine.Option;
 @CommandLine.Command(
         name = "snapshot",
         description =
-                "Creates a child that starts with its parent's content. The parent must not be written afterwards.",
+                "Creates a child that starts with its parent's content. A disk that is running on the parent is moved on to the child. The parent must not be written afterwards.",
         footer = "  vhd-util snapshot -n child.vhd -p base.vhd")
 final class SnapshotCommand implements Callable<Integer> {
     private final Storage storage = LinuxStorage.blocking();
@@ -57,38 +62,74 @@ final class SnapshotCommand implements Callable<Integer> {
 
     @Override
     public Integer call() throws DiskException {
-        // The lock refuses a parent that is being written, and keeps it from being attached meanwhile.
-        try (ImageFile file = storage.open(parent, Access.READ)) {
-            if (rawParent) {
-                requireNotAmong(List.of(parent));
-                create(Memory.alignUp(file.size(), Image.SECTOR_BYTES), rawTarget(parent), Optional.empty());
-                return 0;
-            }
-            VhdFile vhd = readParent(file);
-            requireNotAmong(Ancestry.of(parent, storage));
-            Target target = targetFor(vhd);
-            int depth = target.isRaw() ? 0 : Ancestry.of(target.path(), storage).size();
-            if (depthLimit > 0 && depth >= depthLimit) {
-                spec.commandLine()
-                        .getOut()
-                        .println("snapshot depth exceeded: current depth: " + depth + ", limit: " + depthLimit);
-                return Errno.ENOSPC;
-            }
-            create(vhd.footer().currentSize(), target, vhd.keyHash());
+        RecoveryRecord.requireNoneFor(parent);
+        RecoveryRecord.requireNoneFor(child);
+        ImageFile locked;
+        try {
+            // The lock refuses a parent that is being written, and keeps it from being attached meanwhile.
+            locked = storage.open(parent, Access.READ);
+        } catch (DiskException e) {
+            Optional<RunningDisk> writer = e.errno() == Errno.EBUSY ? RunningDisk.runningOn(parent) : Optional.empty();
+            return snapshotLive(writer.orElseThrow(() -> e));
+        }
+        try (locked) {
+            return snapshotOffline(locked);
+        }
+    }
+
+    private int snapshotOffline(ImageFile file) throws DiskException {
+        if (rawParent) {
+            Children.requireNotAmong(child, List.of(parent));
+            create(Memory.alignUp(file.size(), Image.SECTOR_BYTES), rawTarget(parent), Optional.empty());
             return 0;
         }
+        VhdFile vhd = readParent(file);
+        Children.requireNotAmong(child, Ancestry.of(parent, storage));
+        Target target = targetFor(vhd);
+        if (!target.isRaw() && isTooDeep(target.path())) {
+            return Errno.ENOSPC;
+        }
+        create(vhd.footer().currentSize(), target, vhd.keyHash());
+        return 0;
+    }
+
+    /** An empty leaf is not passed over here, since it may be written to at any moment. */
+    private int snapshotLive(RunningDisk disk) throws DiskException {
+        String running = disk.describe().map(Description::image).orElse("");
+        if (!running.startsWith(rawParent ? "aio:" : "vhd:")) {
+            throw new DiskException(
+                    Errno.EINVAL,
+                    parent + ": is running as " + running + "; -m is for a raw parent, and only for that");
+        }
+        if (!rawParent && isTooDeep(parent)) {
+            return Errno.ENOSPC;
+        }
+        disk.snapshot(new SnapshotRequest(
+                LinuxStorage.absolute(child.toString()),
+                capacity(),
+                Optional.of(LinuxStorage.absolute(parent.toString()))));
+        return 0;
+    }
+
+    private boolean isTooDeep(Path target) throws DiskException {
+        int depth = Ancestry.of(target, storage).size();
+        if (depthLimit <= 0 || depth < depthLimit) {
+            return false;
+        }
+        spec.commandLine()
+                .getOut()
+                .println("snapshot depth exceeded: current depth: " + depth + ", limit: " + depthLimit);
+        return true;
+    }
+
+    private long capacity() throws DiskException {
+        return Sizes.parse("-S", capacityMebibytes, child);
     }
 
     private static VhdFile readParent(ImageFile file) throws DiskException {
         VhdFile vhd = VhdFile.read(file);
         vhd.requireSound(Access.READ);
         return vhd;
-    }
-
-    private void requireNotAmong(List<Path> chain) throws DiskException {
-        if (chain.stream().anyMatch(ancestor -> FileStatus.isSameFile(ancestor, child))) {
-            throw new DiskException(Errno.EINVAL, child + ": the child would overwrite its own parent or an ancestor");
-        }
     }
 
     /** An empty snapshot adds nothing but depth, so it is passed over. */
@@ -108,17 +149,6 @@ final class SnapshotCommand implements Callable<Integer> {
     }
 
     private void create(long size, Target target, Optional<byte[]> keyHash) throws DiskException {
-        if (size > NewVhd.MAX_BYTES) {
-            throw new DiskException(
-                    Errno.EFBIG, parent + ": has " + size + " bytes, and a VHD at most " + NewVhd.MAX_BYTES);
-        }
-        long capacity = Sizes.parse("-S", capacityMebibytes, child);
-        if (capacity != 0 && capacity < size) {
-            throw new DiskException(
-                    Errno.EINVAL, child + ": -S " + capacityMebibytes + " is less than the size of " + parent);
-        }
-        storage.create(
-                child,
-                new NewVhd(size, Math.max(size, capacity), NewVhd.BLOCK_BYTES, Optional.of(target.link()), keyHash));
+        storage.create(child, NewVhd.child(parent, size, capacity(), target.link(), keyHash));
     }
 }

@@ -6,6 +6,7 @@ import io.tapdisk.DiskException;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
 import java.nio.ByteBuffer;
+import java.time.Instant;
 import java.util.List;
 import java.util.Optional;
 import java.util.UUID;
@@ -118,6 +119,14 @@ public final class DynamicHeader {
 
     UUID parentUniqueId() {
         return Fields.uuid(bytes, PARENT_UNIQUE_ID);
+    }
+
+    /** Returns false if the header had that time already. */
+    boolean setParentTime(Instant modified) {
+        int old = bytes.getInt(PARENT_TIME_STAMP);
+        bytes.putInt(PARENT_TIME_STAMP, Fields.timeStamp(modified));
+        bytes.putInt(CHECKSUM, Fields.checksum(bytes, CHECKSUM));
+        return old != bytes.getInt(PARENT_TIME_STAMP);
     }
 
     String parentName() {

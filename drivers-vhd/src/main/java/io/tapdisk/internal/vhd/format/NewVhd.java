@@ -6,6 +6,7 @@ import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
 import java.io.ByteArrayOutputStream;
 import java.nio.ByteBuffer;
+import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
@@ -30,6 +31,21 @@ public record NewVhd(long size, long capacity, int blockBytes, Optional<ParentLi
 
     public static NewVhd dynamic(long size, long capacity) {
         return new NewVhd(size, capacity, BLOCK_BYTES, Optional.empty(), Optional.empty());
+    }
+
+    /** A {@code capacity} of zero means just the size. */
+    public static NewVhd child(Path parent, long size, long capacity, ParentLink link, Optional<byte[]> keyHash)
+            throws DiskException {
+        if (Math.max(size, capacity) > MAX_BYTES) {
+            throw new DiskException(
+                    Errno.EFBIG,
+                    parent + ": has " + Math.max(size, capacity) + " bytes, and a VHD at most " + MAX_BYTES);
+        }
+        if (capacity != 0 && capacity < size) {
+            throw new DiskException(
+                    Errno.EINVAL, parent + ": is larger than -S " + (capacity >> 20) + " leaves room for");
+        }
+        return new NewVhd(size, Math.max(size, capacity), BLOCK_BYTES, Optional.of(link), keyHash);
     }
 
     public static Storage.Content fixed(long size) {

@@ -1,4 +1,4 @@
-package io.tapdisk.internal.control;
+package io.tapdisk.internal.util;
 
 import io.tapdisk.DiskException;
 import java.io.IOException;
@@ -10,11 +10,11 @@ import java.util.regex.Pattern;
 import java.util.stream.Stream;
 
 /** Lists files that are named by a prefix and a number. */
-final class NumberedFiles {
+public final class NumberedFiles {
     private NumberedFiles() {}
 
     /** Returns the numbers in ascending order; none if the folder is absent. */
-    static List<Integer> in(Path folder, String prefix) throws DiskException {
+    public static List<Integer> in(Path folder, String prefix) throws DiskException {
         try (Stream<Path> files = Files.list(folder)) {
             return files.map(file -> String.valueOf(file.getFileName()))
                     .filter(name -> name.matches(Pattern.quote(prefix) + "\\d{1,9}"))

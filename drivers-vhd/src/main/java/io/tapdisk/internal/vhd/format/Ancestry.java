@@ -1,12 +1,10 @@
-package io.tapdisk.internal.vhdutil;
+package io.tapdisk.internal.vhd.format;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
-import io.tapdisk.internal.vhd.format.Parents;
-import io.tapdisk.internal.vhd.format.VhdFile;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.HashSet;
@@ -14,11 +12,11 @@ import java.util.List;
 import java.util.Set;
 
 /** Walks up a chain of VHDs without taking locks, so that it works on disks in use. */
-final class Ancestry {
+public final class Ancestry {
     private Ancestry() {}
 
     /** Returns the image and then each ancestor, a raw one included. */
-    static List<Path> of(Path image, Storage storage) throws DiskException {
+    public static List<Path> of(Path image, Storage storage) throws DiskException {
         List<Path> chain = new ArrayList<>();
         Set<Path> seen = new HashSet<>();
         Path current = image;

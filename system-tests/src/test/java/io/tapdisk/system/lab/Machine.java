@@ -1,0 +1,106 @@
+package io.tapdisk.system.lab;
+
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.tapdisk.testing.Needs;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.Base64;
+import java.util.Comparator;
+import java.util.Optional;
+import java.util.concurrent.BlockingQueue;
+import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.TimeUnit;
+import java.util.stream.Stream;
+
+/** One boot of a lab machine. */
+final class Machine {
+    private static final Path SCRIPTS = Needs.projectRoot().resolve("system-tests/src/lab");
+    private static final Duration PATIENCE = Duration.ofMinutes(5);
+
+    record Outcome(int status, String out, String err) {}
+
+    private final Path folder;
+    private final Process qemu;
+    private final BlockingQueue<Optional<String>> answers = new LinkedBlockingQueue<>();
+
+    private Machine(Path folder, Process qemu) {
+        this.folder = folder;
+        this.qemu = qemu;
+        Thread.ofPlatform().daemon().start(() -> {
+            try {
+                qemu.inputReader().lines().forEach(line -> answers.add(Optional.of(line)));
+            } catch (UncheckedIOException closed) {
+                // The machine was stopped.
+            }
+            answers.add(Optional.empty());
+        });
+    }
+
+    static Machine boot(String name, Path folder) throws IOException {
+        Process find = new ProcessBuilder(SCRIPTS.resolve("machines").toString(), "find", name)
+                .redirectErrorStream(true)
+                .start();
+        String found = new String(find.getInputStream().readAllBytes(), UTF_8).strip();
+        assertThat(find.onExit().join().exitValue()).as(found).isZero();
+        Files.createSymbolicLink(folder.resolve("java"), Path.of(System.getProperty("java.home")));
+        Files.createSymbolicLink(folder.resolve("dist"), Needs.projectRoot().resolve("target/dist"));
+        return new Machine(
+                folder,
+                new ProcessBuilder(SCRIPTS.resolve("boot").toString(), found, folder.toString())
+                        .redirectError(folder.resolve("qemu.log").toFile())
+                        .start());
+    }
+
+    void awaitReady() {
+        assertThat(answer("booting")).isEqualTo("ready");
+    }
+
+    Outcome attempt(String script) {
+        try {
+            qemu.outputWriter()
+                    .append(Base64.getEncoder().encodeToString(script.getBytes(UTF_8)))
+                    .append('\n')
+                    .flush();
+        } catch (IOException e) {
+            throw new AssertionError("the machine has died before: " + script, e);
+        }
+        String[] fields = answer(script).split(" ", -1);
+        return new Outcome(Integer.parseInt(fields[0]), decode(fields[1]), decode(fields[2]));
+    }
+
+    private static String decode(String field) {
+        return new String(Base64.getDecoder().decode(field), UTF_8);
+    }
+
+    private String answer(String activity) {
+        try {
+            Optional<String> line = answers.poll(PATIENCE.toSeconds(), TimeUnit.SECONDS);
+            assertThat(line).as("an answer in time, during: %s", activity).isNotNull();
+            assertThat(line).as("a machine that is alive, during: %s", activity).isPresent();
+            return line.orElseThrow();
+        } catch (InterruptedException e) {
+            throw new AssertionError(e);
+        }
+    }
+
+    /** Returns what the kernel and QEMU have printed. */
+    String log() throws IOException {
+        Path console = folder.resolve("console.log");
+        return (Files.exists(console) ? Files.readString(console, ISO_8859_1) : "")
+                + Files.readString(folder.resolve("qemu.log"), ISO_8859_1);
+    }
+
+    void stop() throws IOException {
+        qemu.destroyForcibly().onExit().join();
+        try (Stream<Path> files = Files.walk(folder)) {
+            files.sorted(Comparator.reverseOrder())
+                    .forEach(path -> path.toFile().delete());
+        }
+    }
+}

@@ -1,0 +1,94 @@
+package io.tapdisk.system.lab;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import java.util.concurrent.TimeUnit;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.Timeout;
+import org.junit.jupiter.api.extension.RegisterExtension;
+
+@Timeout(value = 15, unit = TimeUnit.MINUTES)
+class UblkLabTest {
+    private static final String KILL = "pkill -KILL -x java; while pgrep -x java >/dev/null; do sleep 0.1; done\n";
+
+    @RegisterExtension
+    static final Lab lab = new Lab("ublk", "modprobe --all ublk_drv fuse loop");
+
+    @AfterEach
+    void noDeviceIsLeft() {
+        lab.run(
+                "timeout 60 sh -c 'while ls /sys/class/ublk-char /run/blktap-control/recovery | grep -e ublkc -e disk-; do sleep 0.5; done'");
+    }
+
+    @Test
+    void ext4OnAChainSurvivesLoadAndALiveSnapshot() {
+        assertThat(Ext4OnAChain.survivesLoadAndALiveSnapshot(lab)).isEqualTo("/dev/ublkb0");
+    }
+
+    @Test
+    void aKilledDaemonIsRecoveredUnderAMountedFileSystem() {
+        lab.run(
+                "vhd-util create -n a.vhd -s 128; dev=$(tapdisk2 -n vhd:a.vhd); mkfs.ext4 -q $dev; mount $dev mnt; cp -a /etc mnt");
+        lab.run(Ext4OnAChain.START_LOAD + "vhd-util snapshot -n b.vhd -p a.vhd\n" + KILL);
+
+        assertThat(lab.attempt("tap-ctl list").err()).contains("tap-ctl recover -d /dev/ublkb0");
+        assertThat(lab.attempt("tapdisk2 -n vhd:b.vhd --nbd s").err()).contains("b.vhd: in use by /dev/ublkb0");
+        assertThat(lab.run("tap-ctl recover")).isEqualTo("/dev/ublkb0");
+        assertThat(lab.run("sleep 3;" + KILL + "tap-ctl recover -d /dev/ublkb0"))
+                .isEqualTo("/dev/ublkb0");
+
+        lab.run(Ext4OnAChain.FINISH_LOAD + """
+                echo 3 >/proc/sys/vm/drop_caches; diff -r --no-dereference /etc mnt/etc
+                umount mnt; e2fsck -fn /dev/ublkb0; tap-ctl destroy -d /dev/ublkb0
+                """);
+    }
+
+    /** The kill comes well within the second after which metadata is written anyway, and the table in the file shows that. */
+    @Test
+    void writesThatWereNeverFlushedOutliveAKillAndADestroy() {
+        lab.run("vhd-util create -n a.vhd -s 64; tapdisk2 -n vhd:a.vhd; head -c 64k /dev/urandom >data");
+        assertThat(lab.run("""
+                daemon=$(pgrep -x java)
+                exec 7<>/dev/ublkb0
+                # The first write wakes the code up, and the flush after it restarts the write-back's clock.
+                dd if=data of=/dev/ublkb0 bs=64k oflag=direct conv=fsync status=none
+                dd if=data of=/dev/ublkb0 bs=64k seek=32 oflag=direct status=none; kill -KILL $daemon
+                od -An -tx4 -j 1540 -N 4 a.vhd
+                """))
+                .as("the second block's entry in the file's table")
+                .isEqualTo("ffffffff");
+
+        lab.run("""
+                tap-ctl destroy -d /dev/ublkb0
+                dd if=$(tapdisk2 -R -n vhd:a.vhd --frontend fuse) bs=64k skip=32 count=1 status=none | cmp - data
+                pkill -x java
+                """);
+    }
+
+    @Test
+    void aDiskThatWasPausedIsRecoveredPausedAndOneThatCannotBeIsGivenUp() {
+        lab.run("truncate -s 8M a.raw; tapdisk2 -n aio:a.raw; tap-ctl pause -d /dev/ublkb0;" + KILL);
+        assertThat(lab.run("tap-ctl recover; tap-ctl list --json"))
+                .contains("\"device\": \"/dev/ublkb0\"", "\"frontend\": \"ublk\"", "\"state\": \"paused\"");
+        lab.run("tap-ctl unpause -d /dev/ublkb0; mkfs.ext4 -q /dev/ublkb0; mount /dev/ublkb0 mnt;" + KILL
+                + "cp a.raw b.raw; mv b.raw a.raw");
+
+        assertThat(lab.attempt("tap-ctl recover").err()).hasLineCount(1).contains("a.raw", "replaced");
+        lab.run("tap-ctl destroy -f -d /dev/ublkb0; umount mnt");
+    }
+
+    @Test
+    void partitionsAppearZeroesReadBackAndARamDiskFailsWithItsDaemon() {
+        lab.run("truncate -s 16M a.raw; echo ',' | sfdisk -q a.raw; tapdisk2 -n ram:a.raw");
+        lab.run("""
+                head -c 2M /dev/urandom | dd of=/dev/ublkb0p1 bs=1M oflag=direct,sync iflag=fullblock status=none
+                blkdiscard -f --zeroout --length 2M /dev/ublkb0p1; cmp -n 2M /dev/ublkb0p1 /dev/zero
+                """ + KILL);
+
+        assertThat(lab.attempt("dd if=/dev/ublkb0 of=/dev/null count=1 iflag=direct")
+                        .status())
+                .isNotZero();
+        lab.run("tap-ctl destroy -d /dev/ublkb0");
+    }
+}

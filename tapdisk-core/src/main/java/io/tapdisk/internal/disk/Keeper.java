@@ -1,0 +1,15 @@
+package io.tapdisk.internal.disk;
+
+import io.tapdisk.DiskException;
+import io.tapdisk.ImageName;
+import java.lang.foreign.Arena;
+import java.lang.foreign.MemorySegment;
+
+/** Keeps, outside the process, what a successor needs to take a disk over after a kill. It need not outlast a reboot. */
+public interface Keeper {
+    /** Returns the memory of {@code leaf}, until {@code arena} closes: as it was left, or zeros if it is new. */
+    MemorySegment memoryOf(ImageName leaf, long bytes, Arena arena) throws DiskException;
+
+    /** Called before any request reaches {@code leaf}, and before a pause lets other programs at it. */
+    void record(ImageName leaf, long size, boolean paused) throws DiskException;
+}

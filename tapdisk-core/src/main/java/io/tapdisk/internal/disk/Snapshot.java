@@ -1,0 +1,68 @@
+package io.tapdisk.internal.disk;
+
+import io.tapdisk.DiskException;
+import io.tapdisk.ImageName;
+import io.tapdisk.driver.Driver;
+import io.tapdisk.internal.file.ChildMaker;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.HashSet;
+
+/**
+ * A new child of a disk's leaf. It is made and opened while the disk still runs, since an empty child is true to its
+ * parent whatever that holds. So the clients wait only for {@link Disk#moveOnTo}.
+ */
+public final class Snapshot {
+    private final ImageName parent;
+    private final ChildMaker maker;
+    private final Layer child;
+
+    private Snapshot(ImageName parent, ChildMaker maker, Layer child) {
+        this.parent = parent;
+        this.maker = maker;
+        this.child = child;
+    }
+
+    /** Blocks, so it is not for the disk's thread. Nothing else may pause, resume or close the disk meanwhile. */
+    public static Snapshot prepare(Disk disk, Path child, long capacity) throws DiskException {
+        Environment environment = disk.environment();
+        ImageName parent = disk.name();
+        Driver driver = environment.drivers().forChildOf(parent);
+        ChildMaker maker = (ChildMaker) driver;
+        if (disk.layers().size() >= Chain.MAX_DEPTH) {
+            throw Chain.tooDeep(new ImageName(driver.type(), child.toString()));
+        }
+        maker.createChild(child, parent, disk.size(), capacity, environment.storage());
+        ImageName name = environment.drivers().absolute(new ImageName(driver.type(), child.toString()));
+        try {
+            return new Snapshot(parent, maker, Layer.open(name, disk.access(), environment, new HashSet<>()));
+        } catch (DiskException e) {
+            remove(child);
+            throw e;
+        }
+    }
+
+    public ImageName name() {
+        return child.name();
+    }
+
+    Layer layer() {
+        return child;
+    }
+
+    void parentFrozen() throws DiskException {
+        maker.parentFrozen(child.files().getFirst(), parent);
+    }
+
+    /** Takes back a snapshot that the disk did not move on to, and whose parent will therefore change. */
+    public void abandon() {
+        child.release();
+        remove(Path.of(name().location()));
+    }
+
+    private static void remove(Path child) {
+        if (Files.isRegularFile(child)) {
+            child.toFile().delete();
+        }
+    }
+}

@@ -1,0 +1,21 @@
+package io.tapdisk.internal.stats;
+
+import io.tapdisk.ImageName;
+import io.tapdisk.driver.Request;
+
+/** What one image of a chain has answered itself, in bytes, and how many requests it has in hand. */
+public record LayerActivity(
+        ImageName name, Counter read, Counter written, Counter failedReads, Counter failedWrites, Counter pending) {
+    public LayerActivity(ImageName name) {
+        this(name, new Counter(), new Counter(), new Counter(), new Counter(), new Counter());
+    }
+
+    public void answered(Request.Kind kind, int length, int errno) {
+        pending.add(-1);
+        if (kind == Request.Kind.READ) {
+            (errno == 0 ? read : failedReads).add(length);
+        } else if (kind == Request.Kind.WRITE) {
+            (errno == 0 ? written : failedWrites).add(length);
+        }
+    }
+}

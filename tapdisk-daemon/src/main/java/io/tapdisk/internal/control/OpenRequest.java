@@ -1,0 +1,144 @@
+package io.tapdisk.internal.control;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
+import java.nio.ByteBuffer;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.stream.Stream;
+
+/**
+ * What an open or a resume asks for.
+ *
+ * @param image {@code TYPE:PATH}; for a resume, empty means the one that the disk had
+ * @param flags blktap's, without that for the changed-block log
+ * @param parentMinor the disk that is to serve the parent, or -1
+ * @param frontend which makes the block device, if not the minor's own
+ */
+public record OpenRequest(
+        String image,
+        int flags,
+        int parentMinor,
+        int timeoutSeconds,
+        String secondary,
+        Optional<String> changeLog,
+        Optional<String> frontend) {
+    public static final int RDONLY = 0x002;
+    public static final int ADD_LCACHE = 0x020;
+    public static final int REUSE_PRT = 0x040;
+    public static final int SECONDARY = 0x080;
+    public static final int STANDBY = 0x100;
+    public static final int NO_O_DIRECT = 0x200;
+    public static final int OPEN_ENCRYPTED = 0x400;
+    public static final int NO_PARENT = -1;
+
+    private static final int ADD_LOG = 0x010;
+
+    private static final int PARAMS_FLAGS = 8;
+    private static final int PARAMS_MINOR = 12;
+    private static final int PARAMS_PARENT_MINOR = 276;
+    private static final int PARAMS_TIMEOUT = 280;
+    private static final int PARAMS_SECONDARY = 282;
+
+    public static OpenRequest plain(String image, boolean readOnly) {
+        return new OpenRequest(image, readOnly ? RDONLY : 0, NO_PARENT, 0, "", Optional.empty(), Optional.empty());
+    }
+
+    public boolean isReadOnly() {
+        return (flags & RDONLY) != 0;
+    }
+
+    /** Going on without one of these would leave the caller believing in a copy, or a secrecy, that does not exist. */
+    public static void requireSupported(int flags) throws DiskException {
+        for (Map.Entry<Integer, String> feature : List.of(
+                Map.entry(OPEN_ENCRYPTED, "encryption (-E)"),
+                Map.entry(SECONDARY | STANDBY, "a secondary image (-2, -s)"),
+                Map.entry(REUSE_PRT, "a parent in another tapdisk (-e)"),
+                Map.entry(ADD_LCACHE, "caching reads in the leaf (-r)"))) {
+            if ((flags & feature.getKey()) != 0) {
+                throw new DiskException(Errno.EOPNOTSUPP, feature.getValue() + " is not supported");
+            }
+        }
+    }
+
+    /** A key would follow too, but a request with one is refused before that matters. */
+    static int trailerBytes(Message message) throws DiskException {
+        int flags = message.body().getInt(PARAMS_FLAGS);
+        requireSupported(flags);
+        return (flags & ADD_LOG) == 0 ? 0 : Message.TEXT_BYTES;
+    }
+
+    public static OpenRequest decode(Message message) throws DiskException {
+        if (message.requestType() == MessageType.SERVE) {
+            Fields fields = message.fields();
+            int flags = (int) fields.number("flags");
+            requireSupported(flags);
+            return new OpenRequest(
+                    fields.text("image"),
+                    flags,
+                    NO_PARENT,
+                    (int) fields.number("timeout"),
+                    "",
+                    fields.optional("log"),
+                    fields.optional("frontend"));
+        }
+        ByteBuffer body = message.body();
+        int flags = body.getInt(PARAMS_FLAGS);
+        return new OpenRequest(
+                message.textAt(Message.PATH),
+                flags & ~ADD_LOG,
+                body.getInt(PARAMS_PARENT_MINOR),
+                Short.toUnsignedInt(body.getShort(PARAMS_TIMEOUT)),
+                message.textAt(PARAMS_SECONDARY),
+                (flags & ADD_LOG) == 0 ? Optional.empty() : Optional.of(message.textAt(Message.BYTES)),
+                Optional.empty());
+    }
+
+    /** Uses blktap's own message wherever that has room, so that its daemon can be driven too. */
+    public Message asOpen(int minor) throws DiskException {
+        if (frontend.isEmpty() && tooLong().isEmpty()) {
+            return encode(MessageType.OPEN, minor);
+        }
+        return Message.request(
+                MessageType.SERVE,
+                minor,
+                new Fields()
+                        .with("image", image)
+                        .with("flags", flags)
+                        .with("timeout", timeoutSeconds)
+                        .with("log", changeLog)
+                        .with("frontend", frontend));
+    }
+
+    public Message asResume(int minor) throws DiskException {
+        return encode(MessageType.RESUME, minor);
+    }
+
+    private Optional<String> tooLong() {
+        return Stream.of(image, secondary, changeLog.orElse(""))
+                .filter(text -> text.getBytes(UTF_8).length > Message.MAX_TEXT_BYTES)
+                .findFirst();
+    }
+
+    private Message encode(MessageType type, int minor) throws DiskException {
+        if (tooLong().isPresent()) {
+            throw new DiskException(
+                    Errno.ENAMETOOLONG,
+                    tooLong().get() + ": the protocol allows a name of " + Message.MAX_TEXT_BYTES + " bytes");
+        }
+        byte[] trailer = changeLog
+                .map(path -> Arrays.copyOf(path.getBytes(UTF_8), Message.TEXT_BYTES))
+                .orElse(new byte[0]);
+        Message message = Message.blank(type.request(), minor, trailer);
+        message.body()
+                .putInt(PARAMS_FLAGS, flags | (changeLog.isPresent() ? ADD_LOG : 0))
+                .putInt(PARAMS_MINOR, minor)
+                .putInt(PARAMS_PARENT_MINOR, parentMinor)
+                .putShort(PARAMS_TIMEOUT, (short) timeoutSeconds);
+        return message.withText(Message.PATH, image).withText(PARAMS_SECONDARY, secondary);
+    }
+}

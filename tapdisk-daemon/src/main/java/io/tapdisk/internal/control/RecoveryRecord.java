@@ -1,0 +1,238 @@
+package io.tapdisk.internal.control;
+
+import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
+import io.tapdisk.ImageName;
+import io.tapdisk.internal.disk.Keeper;
+import io.tapdisk.internal.frontend.Frontend;
+import io.tapdisk.internal.frontend.Frontends;
+import io.tapdisk.internal.sys.Descriptors;
+import io.tapdisk.internal.sys.FileStatus;
+import io.tapdisk.internal.sys.Mapping;
+import io.tapdisk.internal.sys.Syscall;
+import io.tapdisk.internal.sys.ThisProcess;
+import io.tapdisk.internal.util.ControlFolder;
+import io.tapdisk.internal.util.NumberedFiles;
+import java.io.IOException;
+import java.lang.foreign.Arena;
+import java.lang.foreign.MemorySegment;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.StandardCopyOption;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import java.util.Random;
+import java.util.stream.Stream;
+
+/**
+ * What a successor needs to take over a device whose daemon was killed. It lies in the control folder, beside the memory
+ * that the leaf's driver keeps. That memory alternates between two files, since a snapshot opens the next leaf early.
+ */
+public final class RecoveryRecord implements Keeper {
+    private static final String PREFIX = "disk-";
+    private static final int FORMAT = 1;
+
+    private final int minor;
+    private final Path file;
+    private final Fields fields;
+    private boolean deleted;
+
+    private RecoveryRecord(int minor, Path file, Fields fields) {
+        this.minor = minor;
+        this.file = file;
+        this.fields = fields;
+    }
+
+    private static Path folder() throws DiskException {
+        return ControlFolder.path().resolve("recovery");
+    }
+
+    /** Nothing is written until the disk has been opened. */
+    public static RecoveryRecord begin(int minor, Frontend frontend, boolean readOnly) throws DiskException {
+        Fields fields = new Fields()
+                .with("format", FORMAT)
+                .with("frontend", frontend.name())
+                .with("token", new Random().nextInt(1, Integer.MAX_VALUE))
+                .with("readonly", readOnly);
+        return new RecoveryRecord(minor, ControlFolder.create(folder()).resolve(PREFIX + minor), fields);
+    }
+
+    static boolean exists(int minor) throws DiskException {
+        return Files.exists(folder().resolve(PREFIX + minor));
+    }
+
+    public static RecoveryRecord of(int minor) throws DiskException {
+        Path file = folder().resolve(PREFIX + minor);
+        try {
+            return new RecoveryRecord(minor, file, Fields.decode(Files.readString(file)));
+        } catch (IOException e) {
+            throw DiskException.of(e, "minor " + minor + " has nothing to recover");
+        }
+    }
+
+    /** Returns the records that no daemon holds. Those whose device is gone too are removed on the way. */
+    public static List<RecoveryRecord> awaiting() throws DiskException {
+        List<RecoveryRecord> awaiting = new ArrayList<>();
+        if (!ThisProcess.mayAdministerSystem()
+                || NumberedFiles.in(folder(), PREFIX).isEmpty()) {
+            return awaiting;
+        }
+        try (Markers markers = Markers.lock()) {
+            for (int minor : NumberedFiles.in(folder(), PREFIX)) {
+                if (!markers.isHeld(minor) && exists(minor)) {
+                    RecoveryRecord record = of(minor);
+                    if (record.device().isPresent()) {
+                        awaiting.add(record);
+                    } else {
+                        record.delete();
+                    }
+                }
+            }
+        }
+        return awaiting;
+    }
+
+    static void requireNoneFor(int minor) throws DiskException {
+        for (RecoveryRecord record : awaiting()) {
+            if (record.minor == minor) {
+                throw record.inTheWayOf("minor " + minor);
+            }
+        }
+    }
+
+    /** The image's lock died with its daemon, but its device is still there, and has acknowledged writes to finish. */
+    public static void requireNoneFor(Path image) throws DiskException {
+        for (RecoveryRecord record : awaiting()) {
+            if (!record.isPaused() && !record.isReadOnly() && record.wasOn(image.toString())) {
+                throw record.inTheWayOf(image.toString());
+            }
+        }
+    }
+
+    private DiskException inTheWayOf(String what) throws DiskException {
+        return new DiskException(
+                Errno.EBUSY,
+                what + ": in use by " + device().map(Path::toString).orElse("a device")
+                        + ", whose daemon has died; run tap-ctl recover");
+    }
+
+    public int minor() {
+        return minor;
+    }
+
+    /** Returns the daemon that served the disk last. */
+    public long pid() throws DiskException {
+        return fields.number("pid");
+    }
+
+    public Frontend frontend() throws DiskException {
+        return Frontends.named(fields.text("frontend"));
+    }
+
+    public int token() throws DiskException {
+        return (int) fields.number("token");
+    }
+
+    public Optional<Path> device() throws DiskException {
+        return frontend().recovery().orElseThrow().device(token());
+    }
+
+    public ImageName image() throws DiskException {
+        return ImageName.parse(fields.text("image"));
+    }
+
+    public long size() throws DiskException {
+        return fields.number("size");
+    }
+
+    public boolean isReadOnly() {
+        return fields.flag("readonly");
+    }
+
+    public boolean isPaused() {
+        return fields.flag("paused");
+    }
+
+    public Optional<String> changeLog() {
+        return fields.optional("log");
+    }
+
+    /** Takes effect when the disk next records itself, which it does before it runs. */
+    public synchronized void setChangeLog(Optional<String> path) {
+        fields.with("log", path);
+    }
+
+    /** Returns false if {@code location} is not the file that the disk was running on. */
+    public boolean wasOn(String location) {
+        return identityOf(location).equals(fields.optional("identity"));
+    }
+
+    private static Optional<String> identityOf(String location) {
+        return location.startsWith("/")
+                ? FileStatus.of(Path.of(location)).map(FileStatus::identity)
+                : Optional.of(location);
+    }
+
+    private boolean isOn(ImageName leaf) {
+        return leaf.toString().equals(fields.text("image"));
+    }
+
+    private long memoryNumber(ImageName leaf) throws DiskException {
+        return fields.number("memory") ^ (isOn(leaf) ? 0 : 1);
+    }
+
+    private Path beside(String suffix) {
+        return file.resolveSibling(PREFIX + minor + "." + suffix);
+    }
+
+    @Override
+    public synchronized MemorySegment memoryOf(ImageName leaf, long bytes, Arena arena) throws DiskException {
+        if (deleted) {
+            return Mapping.anonymous(bytes).ownedBy(arena);
+        }
+        Path path = beside(Long.toString(memoryNumber(leaf)));
+        int fd = Descriptors.open(path, Descriptors.O_RDWR | Descriptors.O_CREAT);
+        try {
+            if (Syscall.LSEEK.call(fd, 0, Descriptors.SEEK_END) < bytes) {
+                Syscall.check(Syscall.FTRUNCATE.call(fd, bytes), path.toString());
+            }
+            Descriptors.reserveSpace(fd, bytes, path);
+            MemorySegment memory = Mapping.shared(fd, 0, bytes, path.toString()).ownedBy(arena);
+            return isOn(leaf) ? memory : memory.fill((byte) 0);
+        } finally {
+            Descriptors.close(fd);
+        }
+    }
+
+    @Override
+    public synchronized void record(ImageName leaf, long size, boolean paused) throws DiskException {
+        if (deleted) {
+            return;
+        }
+        Fields next = Fields.decode(fields.encode());
+        describe(next, leaf, size, paused);
+        try {
+            Files.move(Files.writeString(beside("new"), next.encode()), file, StandardCopyOption.ATOMIC_MOVE);
+        } catch (IOException e) {
+            throw DiskException.of(e, file.toString());
+        }
+        describe(fields, leaf, size, paused);
+    }
+
+    private void describe(Fields target, ImageName leaf, long size, boolean paused) throws DiskException {
+        target.with("memory", memoryNumber(leaf))
+                .with("image", leaf)
+                .with("identity", identityOf(leaf.location()))
+                .with("size", size)
+                .with("paused", paused)
+                .with("pid", ThisProcess.pid());
+    }
+
+    /** From here on the disk cannot be recovered. */
+    public synchronized void delete() {
+        deleted = true;
+        Stream.of(file, beside("new"), beside("0"), beside("1"))
+                .forEach(path -> path.toFile().delete());
+    }
+}

@@ -1,0 +1,132 @@
+package io.tapdisk.internal.daemon;
+
+import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
+import io.tapdisk.ImageName;
+import io.tapdisk.internal.control.ControlServer;
+import io.tapdisk.internal.control.Json;
+import io.tapdisk.internal.control.Message;
+import io.tapdisk.internal.control.MessageType;
+import io.tapdisk.internal.control.OpenRequest;
+import io.tapdisk.internal.control.Replies;
+import io.tapdisk.internal.control.SnapshotRequest;
+import io.tapdisk.internal.disk.Drivers;
+import io.tapdisk.internal.sys.ThisProcess;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.Semaphore;
+
+/** Answers control requests. */
+final class Dispatcher implements ControlServer.Handler {
+    /** Well below the server's limit on connections, so that questions get through whatever hangs. */
+    private static final int MAX_CHANGES_IN_PROGRESS = 128;
+
+    private final Daemon daemon;
+    private final Semaphore changes = new Semaphore(MAX_CHANGES_IN_PROGRESS);
+
+    Dispatcher(Daemon daemon) {
+        this.daemon = daemon;
+    }
+
+    @Override
+    public List<Message> handle(Message request) throws DiskException {
+        MessageType type = request.requestType();
+        int minor = request.minor();
+        return switch (type) {
+            case PID -> List.of(Replies.pid(ThisProcess.pid()));
+            case LIST -> Replies.list(daemon.slots().stream().map(Slot::listing).toList());
+            case STATS -> List.of(Replies.stats(minor, Json.write(stats(minor))));
+            case DISK_INFO -> List.of(image(type, minor, slot(minor).requireOpen()));
+            case DESCRIBE -> List.of(describe(type, minor, slot(minor).requireOpen()));
+            default -> {
+                if (!changes.tryAcquire()) {
+                    throw new DiskException(
+                            Errno.EAGAIN, MAX_CHANGES_IN_PROGRESS + " control requests are waiting already");
+                }
+                try {
+                    yield List.of(change(type, minor, request));
+                } finally {
+                    changes.release();
+                }
+            }
+        };
+    }
+
+    private Message change(MessageType type, int minor, Message request) throws DiskException {
+        switch (type) {
+            case ATTACH -> daemon.attach(minor);
+            case OPEN, SERVE -> {
+                return image(type, minor, open(minor, OpenRequest.decode(request)));
+            }
+            case RECOVER -> {
+                return describe(type, minor, daemon.recover(minor));
+            }
+            case PAUSE -> slot(minor).pause();
+            case RESUME -> {
+                OpenRequest resume = OpenRequest.decode(request);
+                slot(minor)
+                        .resume(
+                                resume.image().isEmpty()
+                                        ? Optional.empty()
+                                        : Optional.of(ImageName.parse(resume.image())),
+                                resume.changeLog());
+            }
+            case SNAPSHOT -> slot(minor).snapshot(SnapshotRequest.decode(request));
+            case CLOSE, FORCE_CLOSE -> {
+                return Replies.followedBy(daemon.close(slot(minor)), type, minor);
+            }
+            case DETACH -> daemon.detach(slot(minor), Slot.Ending.KEEP_ALLOCATED);
+            case DESTROY -> {
+                return Replies.followedBy(daemon.destroy(slot(minor), Slot.Ending.FREE), type, minor);
+            }
+            default -> throw new IllegalArgumentException(type + " changes nothing");
+        }
+        return Replies.success(type, minor);
+    }
+
+    /** The two errors that are raised here have blktap's numbers. */
+    private ServedDisk open(int minor, OpenRequest request) throws DiskException {
+        Slot slot = daemon.find(minor).orElseThrow(() -> notAttached(Errno.EINVAL, minor));
+        ImageName image = ImageName.parse(request.image());
+        Drivers drivers = Drivers.installed();
+        if (!drivers.has(image.type())) {
+            throw new DiskException(Errno.ENOENT, drivers.unknown(image).getMessage());
+        }
+        return slot.open(request, slot.frontendFor(request), Optional.empty());
+    }
+
+    private Object stats(int minor) throws DiskException {
+        if (minor != Message.ALL_MINORS) {
+            return slot(minor).requireOpen().stats(minor);
+        }
+        return daemon.slots().stream()
+                .flatMap(slot -> slot.openDisk().map(disk -> disk.stats(slot.number())).stream())
+                .toList();
+    }
+
+    private static Message image(MessageType type, int minor, ServedDisk served) {
+        return Replies.image(type, minor, served.disk().size(), served.disk().isReadOnly());
+    }
+
+    private static Message describe(MessageType type, int minor, ServedDisk served) {
+        return Replies.followedBy(served.description().encode().encode(), type, minor);
+    }
+
+    private Slot slot(int minor) throws DiskException {
+        return daemon.find(minor).orElseThrow(() -> notAttached(Errno.ENODEV, minor));
+    }
+
+    private static DiskException notAttached(int errno, int minor) {
+        return new DiskException(errno, "tapdisk " + ThisProcess.pid() + " has no minor " + minor);
+    }
+
+    @Override
+    public void received() {
+        daemon.jobBegun();
+    }
+
+    @Override
+    public void replied() {
+        daemon.jobEnded();
+    }
+}

@@ -1,0 +1,180 @@
+package io.tapdisk.internal.daemon;
+
+import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
+import io.tapdisk.ImageName;
+import io.tapdisk.internal.control.Listing;
+import io.tapdisk.internal.control.Minor;
+import io.tapdisk.internal.control.OpenRequest;
+import io.tapdisk.internal.control.RecoveryRecord;
+import io.tapdisk.internal.control.SnapshotRequest;
+import io.tapdisk.internal.frontend.Frontend;
+import io.tapdisk.internal.frontend.Frontends;
+import io.tapdisk.internal.frontend.Owner;
+import io.tapdisk.internal.util.Log;
+import java.nio.file.Path;
+import java.util.Optional;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+
+/** A minor that is attached to this daemon, and the disk that may be open on it. Changes take turns; looking never waits. */
+final class Slot implements Owner {
+    private final Minor minor;
+    private final Consumer<Slot> onRemove;
+    private volatile @Nullable ServedDisk served;
+    private volatile boolean removedFromOutside;
+    private boolean detached;
+
+    Slot(Minor minor, Consumer<Slot> onRemove) {
+        this.minor = minor;
+        this.onRemove = onRemove;
+    }
+
+    int number() {
+        return minor.number();
+    }
+
+    Optional<ServedDisk> openDisk() {
+        return Optional.ofNullable(served).filter(disk -> !disk.isClosed());
+    }
+
+    ServedDisk requireOpen() throws DiskException {
+        return openDisk()
+                .orElseThrow(() -> new DiskException(Errno.ENODEV, "minor " + number() + " has no image open"));
+    }
+
+    Listing listing() {
+        ServedDisk disk = served;
+        if (disk == null) {
+            return new Listing(number(), Listing.RUNNING, "");
+        }
+        int state = switch (disk.disk().state()) {
+            case RUNNING -> Listing.RUNNING;
+            case PAUSING -> Listing.PAUSE_REQUESTED;
+            case PAUSED -> Listing.PAUSED;
+            case CLOSING -> Listing.SHUTDOWN_REQUESTED;
+            case CLOSED -> Listing.CLOSED;
+        };
+        return new Listing(
+                number(), state, disk.isClosed() ? "" : disk.disk().name().toString());
+    }
+
+    /** A kernel's minor has that driver's device, unless the request names another front end. */
+    Optional<Frontend> frontendFor(OpenRequest request) throws DiskException {
+        if (request.frontend().isEmpty()) {
+            return minor.isKernels() ? Frontends.withMinors() : Optional.empty();
+        }
+        Optional<Frontend> frontend =
+                Frontends.forBlockDevice(request.frontend().get());
+        if (frontend.flatMap(Frontend::minors).isPresent() && !minor.isKernels()) {
+            throw new DiskException(
+                    Errno.EINVAL,
+                    "minor " + number() + " is not one of " + request.frontend().get() + "'s");
+        }
+        return frontend;
+    }
+
+    synchronized ServedDisk open(OpenRequest request, Optional<Frontend> frontend, Optional<Path> socket)
+            throws DiskException {
+        requireVacant();
+        return adopt(ServedDisk.open(request, frontend, new Frontend.Options(number(), socket, 0, this)), "opened");
+    }
+
+    synchronized ServedDisk recover() throws DiskException {
+        requireVacant();
+        return adopt(
+                ServedDisk.recover(
+                        RecoveryRecord.of(number()), new Frontend.Options(number(), Optional.empty(), 0, this)),
+                "recovered");
+    }
+
+    private void requireVacant() throws DiskException {
+        if (detached) {
+            throw new DiskException(Errno.EINTR, "minor " + number() + " has just been detached");
+        } else if (openDisk().isPresent()) {
+            throw DiskException.of(
+                    Errno.EALREADY,
+                    "minor " + number() + " has " + requireOpen().disk().name() + " open");
+        }
+    }
+
+    private ServedDisk adopt(ServedDisk disk, String how) {
+        served = disk;
+        log(disk, how + " as " + disk.description().address());
+        return disk;
+    }
+
+    private void log(ServedDisk disk, String event) {
+        Log.info("minor " + number() + ": " + disk.disk().name() + ": " + event);
+    }
+
+    @Override
+    public synchronized void pause() throws DiskException {
+        requireOpen().pause();
+        log(requireOpen(), "paused");
+    }
+
+    @Override
+    public synchronized void resume(Optional<ImageName> image) throws DiskException {
+        resume(image, requireOpen().changeLogPath());
+    }
+
+    synchronized void resume(Optional<ImageName> image, Optional<String> changeLog) throws DiskException {
+        requireOpen().resume(image, changeLog);
+        log(requireOpen(), "resumed");
+    }
+
+    synchronized void snapshot(SnapshotRequest request) throws DiskException {
+        requireOpen().snapshot(request);
+        log(requireOpen(), "made as a snapshot");
+    }
+
+    /** Does nothing unless a disk is open. Returns a warning for the user, or nothing. */
+    synchronized String close() throws DiskException {
+        Optional<ServedDisk> disk = openDisk();
+        if (disk.isEmpty()) {
+            return "";
+        }
+        disk.get().close();
+        log(disk.get(), "closed");
+        return disk.get().warning();
+    }
+
+    @Override
+    public void remove() {
+        removedFromOutside = true;
+        onRemove.accept(this);
+    }
+
+    /** What becomes of the minor. */
+    enum Ending {
+        KEEP_ALLOCATED,
+        FREE,
+        /** Free it only if nobody else is going to. */
+        TIDY_UP,
+        LEAVE_AS_FOUND
+    }
+
+    synchronized void detach(Ending ending) throws DiskException {
+        if (openDisk().isPresent()) {
+            throw new DiskException(Errno.EBUSY, requireOpen().disk().name() + ": the disk is still open");
+        } else if (detached) {
+            return;
+        }
+        detached = true;
+        if (removedFromOutside && minor.isKernels()) {
+            // The kernel has freed it, and may have given it out again.
+            minor.forget();
+        } else if (ending == Ending.FREE || (ending == Ending.TIDY_UP && minor.isOurs())) {
+            minor.free();
+        } else if (ending == Ending.LEAVE_AS_FOUND) {
+            minor.leaveAsFound();
+        } else {
+            minor.detach();
+        }
+    }
+
+    synchronized boolean isDetached() {
+        return detached;
+    }
+}

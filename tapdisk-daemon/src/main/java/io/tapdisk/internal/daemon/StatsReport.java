@@ -1,0 +1,91 @@
+package io.tapdisk.internal.daemon;
+
+import io.tapdisk.ImageName;
+import io.tapdisk.driver.Image;
+import io.tapdisk.driver.Request;
+import io.tapdisk.internal.control.Json;
+import io.tapdisk.internal.disk.Disk;
+import io.tapdisk.internal.stats.DiskActivity;
+import io.tapdisk.internal.stats.LayerActivity;
+import io.tapdisk.internal.stats.Tally;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.Optional;
+import org.HdrHistogram.Histogram;
+
+/** A disk's statistics: blktap's keys in blktap's order, then ours. It never waits for the disk's thread. */
+final class StatsReport {
+    private static final Map<String, Integer> TYPE_NUMBERS = Map.of("aio", 0, "vhd", 4, "ram", 5, "log", 9);
+    private static final int UNNUMBERED_TYPE = -1;
+
+    private StatsReport() {}
+
+    static Json.Members of(int minor, Disk disk, Optional<Path> changeLog) {
+        DiskActivity activity = disk.activity();
+        List<LayerActivity> layers = new ArrayList<>(disk.layers());
+        changeLog.ifPresent(path -> layers.addFirst(new LayerActivity(new ImageName("log", path.toString()))));
+        Json.Members requests = new Json.Members();
+        for (Request.Kind kind : Request.Kind.values()) {
+            requests.with(kind.name().toLowerCase(Locale.ROOT), describe(activity.of(kind)));
+        }
+        return new Json.Members()
+                .with("name", disk.name().toString())
+                .with(
+                        "secs",
+                        sectors(
+                                activity.of(Request.Kind.READ).bytes(),
+                                activity.of(Request.Kind.WRITE).bytes()))
+                .with(
+                        "images",
+                        layers.stream().map(layer -> describe(layer, disk)).toList())
+                .with("FIXME_enospc_redirect_count", 0)
+                .with("nbd_mirror_failed", 0)
+                .with("reqs_outstanding", activity.outstanding().get())
+                .with("read_caching", "false")
+                .with("minor", minor)
+                .with("requests", requests);
+    }
+
+    private static List<Long> sectors(long read, long written) {
+        return List.of(Math.ceilDiv(read, Image.SECTOR_BYTES), Math.ceilDiv(written, Image.SECTOR_BYTES));
+    }
+
+    private static Json.Members describe(LayerActivity layer, Disk disk) {
+        String type = layer.name().type();
+        Json.Members queue = new Json.Members()
+                .with("max", disk.loop().engine().depth())
+                .with("pending", layer.pending().get());
+        return new Json.Members()
+                .with("name", layer.name().location())
+                .with("hits", sectors(layer.read().get(), layer.written().get()))
+                .with(
+                        "fail",
+                        sectors(layer.failedReads().get(), layer.failedWrites().get()))
+                .with(
+                        "driver",
+                        new Json.Members()
+                                .with("type", TYPE_NUMBERS.getOrDefault(type, UNNUMBERED_TYPE))
+                                .with("name", type)
+                                .with("status", type.equals("aio") ? new Json.Members().with("reqs", queue) : null));
+    }
+
+    private static Json.Members describe(Tally tally) {
+        Histogram micros = tally.latencyMicros();
+        return new Json.Members()
+                .with("count", micros.getTotalCount())
+                .with("errors", tally.errors())
+                .with("bytes", tally.bytes())
+                .with(
+                        "latency_us",
+                        new Json.Members()
+                                .with("total", tally.totalNanos() / 1000)
+                                .with("p50", micros.getValueAtPercentile(50))
+                                .with("p90", micros.getValueAtPercentile(90))
+                                .with("p99", micros.getValueAtPercentile(99))
+                                .with("p999", micros.getValueAtPercentile(99.9))
+                                .with("max", micros.getMaxValue()));
+    }
+}

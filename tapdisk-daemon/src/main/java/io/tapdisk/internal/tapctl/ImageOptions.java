@@ -1,0 +1,78 @@
+package io.tapdisk.internal.tapctl;
+
+import io.tapdisk.DiskException;
+import io.tapdisk.ImageName;
+import io.tapdisk.internal.control.OpenRequest;
+import io.tapdisk.internal.disk.Drivers;
+import io.tapdisk.internal.file.LinuxStorage;
+import java.util.Optional;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.Option;
+
+/** How {@code open} and {@code create} name an image, and what they do with it. */
+final class ImageOptions {
+    @Option(names = "-a", required = true, paramLabel = "TYPE:PATH", description = "The image.")
+    private String image = "";
+
+    @Option(names = "-R", description = "Read-only.")
+    private boolean readOnly;
+
+    @Option(names = "-C", paramLabel = "LOG", description = "Mark each change in this changed-block log.")
+    private @Nullable String changeLog;
+
+    @Option(
+            names = "--frontend",
+            paramLabel = "NAME",
+            description = "Make a block device through blktap2, ublk or fuse, or none with nbd.")
+    private @Nullable String frontend;
+
+    @Option(names = "-D", description = "Accepted for blktap's sake; images always bypass the page cache.")
+    private boolean cached;
+
+    @Option(
+            names = "-t",
+            paramLabel = "SECONDS",
+            description = "Accepted for blktap's sake; a failed request is not retried.")
+    private int timeoutSeconds;
+
+    @Option(names = "-r", hidden = true)
+    private boolean cacheInLeaf;
+
+    @Option(names = "-e", hidden = true)
+    private int parentMinor = OpenRequest.NO_PARENT;
+
+    @Option(names = "-2", hidden = true)
+    private String secondary = "";
+
+    @Option(names = "-s", hidden = true)
+    private boolean standby;
+
+    @Option(names = "-E", hidden = true)
+    private boolean encrypted;
+
+    /** The daemon's working folder is not ours. An unknown type is for the daemon to judge. */
+    static String absolute(String image) throws DiskException {
+        ImageName name = ImageName.parse(image);
+        Drivers drivers = Drivers.installed();
+        return (drivers.has(name.type()) ? drivers.absolute(name) : name).toString();
+    }
+
+    OpenRequest request() throws DiskException {
+        int flags = (readOnly ? OpenRequest.RDONLY : 0)
+                | (cached ? OpenRequest.NO_O_DIRECT : 0)
+                | (cacheInLeaf ? OpenRequest.ADD_LCACHE : 0)
+                | (parentMinor >= 0 ? OpenRequest.REUSE_PRT : 0)
+                | (secondary.isEmpty() ? 0 : OpenRequest.SECONDARY)
+                | (standby ? OpenRequest.STANDBY : 0)
+                | (encrypted ? OpenRequest.OPEN_ENCRYPTED : 0);
+        OpenRequest.requireSupported(flags);
+        return new OpenRequest(
+                absolute(image),
+                flags,
+                parentMinor,
+                timeoutSeconds,
+                secondary,
+                Optional.ofNullable(changeLog).map(LinuxStorage::absolute),
+                Optional.ofNullable(frontend));
+    }
+}

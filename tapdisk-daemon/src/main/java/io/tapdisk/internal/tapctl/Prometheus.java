@@ -1,0 +1,91 @@
+package io.tapdisk.internal.tapctl;
+
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.function.ToLongFunction;
+
+/** Statistics in Prometheus's text format. */
+final class Prometheus {
+    private static final List<Map.Entry<String, String>> QUANTILES = List.of(
+            Map.entry("0.5", "p50"), Map.entry("0.9", "p90"), Map.entry("0.99", "p99"), Map.entry("0.999", "p999"));
+
+    private final List<Sample> samples;
+    private final List<String> lines = new ArrayList<>();
+
+    private Prometheus(List<Sample> samples) {
+        this.samples = samples;
+    }
+
+    static List<String> linesFor(List<Sample> samples) {
+        Prometheus out = new Prometheus(samples);
+        out.gauge(
+                "tapdisk_paused",
+                "Whether the disk is paused.",
+                sample -> sample.row().isPaused() ? 1 : 0);
+        out.gauge(
+                "tapdisk_requests_outstanding",
+                "Requests in flight, or held by a pause.",
+                sample -> sample.number("reqs_outstanding"));
+        out.counter("tapdisk_requests_total", "Requests answered.", "count");
+        out.counter("tapdisk_errors_total", "Requests that failed.", "errors");
+        out.counter("tapdisk_bytes_total", "Bytes of the requests that succeeded.", "bytes");
+        out.latencies("tapdisk_latency_seconds");
+        return out.lines;
+    }
+
+    private void family(String name, String type, String help) {
+        lines.add("# HELP " + name + " " + help);
+        lines.add("# TYPE " + name + " " + type);
+    }
+
+    private void gauge(String name, String help, ToLongFunction<Sample> figure) {
+        family(name, "gauge", help);
+        samples.forEach(sample -> add(name, sample, "", figure.applyAsLong(sample)));
+    }
+
+    private void counter(String name, String help, String key) {
+        family(name, "counter", help);
+        for (Sample sample : samples) {
+            Sample.OPERATIONS.forEach(
+                    operation -> add(name, sample, label("op", operation), sample.number("requests", operation, key)));
+        }
+    }
+
+    private void latencies(String name) {
+        family(name, "summary", "Time from a request's arrival to its answer, since the disk was opened.");
+        for (Sample sample : samples) {
+            for (String operation : Sample.OPERATIONS) {
+                String labels = label("op", operation);
+                for (Map.Entry<String, String> quantile : QUANTILES) {
+                    add(
+                            name,
+                            sample,
+                            labels + label("quantile", quantile.getKey()),
+                            sample.count(operation) == 0
+                                    ? "NaN"
+                                    : seconds(sample.latencyMicros(operation, quantile.getValue())));
+                }
+                add(name + "_sum", sample, labels, seconds(sample.latencyMicros(operation, "total")));
+                add(name + "_count", sample, labels, sample.count(operation));
+            }
+        }
+    }
+
+    private static String seconds(long micros) {
+        return String.format(Locale.ROOT, "%.6f", micros / 1e6);
+    }
+
+    private void add(String name, Sample sample, String labels, Object value) {
+        lines.add(name + "{pid=\"" + sample.row().pid() + "\""
+                + label("minor", String.valueOf(sample.row().minor()))
+                + label("type", sample.image().type())
+                + label("path", sample.image().location()) + labels + "} " + value);
+    }
+
+    private static String label(String name, String value) {
+        return "," + name + "=\""
+                + value.replace("\\", "\\\\").replace("\"", "\\\"").replace("\n", "\\n") + "\"";
+    }
+}

@@ -1,0 +1,64 @@
+package io.tapdisk.internal.tapctl;
+
+import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
+import io.tapdisk.internal.control.ControlClient;
+import io.tapdisk.internal.control.MessageType;
+import io.tapdisk.internal.control.RecoveryRecord;
+import io.tapdisk.internal.control.RunningDisk;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.TreeMap;
+import picocli.CommandLine;
+
+@CommandLine.Command(
+        name = "recover",
+        description =
+                "Starts new daemons for the ublk devices whose daemons were killed, and prints those devices. Their users notice only the wait.",
+        footer = "  tap-ctl recover -d /dev/ublkb0")
+final class RecoverCommand extends Subcommand {
+    @CommandLine.Mixin
+    private final DiskOptions target = new DiskOptions();
+
+    @Override
+    void run() throws DiskException {
+        Map<Long, List<RecoveryRecord>> byDaemon = new TreeMap<>();
+        for (RecoveryRecord record : RecoveryRecord.awaiting()) {
+            if (target.admits(record)) {
+                byDaemon.computeIfAbsent(record.pid(), _ -> new ArrayList<>()).add(record);
+            }
+        }
+        if (byDaemon.isEmpty() && target.isGiven()) {
+            throw new DiskException(
+                    Errno.ENODEV, target + ": awaits no recovery; only a ublk device whose daemon was killed does");
+        }
+        List<DiskException> failures = new ArrayList<>();
+        for (List<RecoveryRecord> together : byDaemon.values()) {
+            recover(together, failures);
+        }
+        if (!failures.isEmpty()) {
+            DiskException last = failures.removeLast();
+            failures.forEach(failure -> warn(failure.getMessage()));
+            throw last;
+        }
+    }
+
+    /** Disks that shared a process share one again. */
+    private void recover(List<RecoveryRecord> records, List<DiskException> failures) throws DiskException {
+        ControlClient daemon = Spawner.spawn();
+        for (RecoveryRecord record : records) {
+            try {
+                print(new RunningDisk(daemon, record.minor())
+                        .ask(MessageType.RECOVER, ControlClient.UNLIMITED)
+                        .fields()
+                        .text("address"));
+            } catch (DiskException e) {
+                failures.add(e);
+            }
+        }
+        if (daemon.list().isEmpty()) {
+            Spawner.dismiss(daemon);
+        }
+    }
+}
