@@ -44,7 +44,7 @@ public final class SideBySide implements Callable<Integer> {
 
     @Option(
             names = "--folder",
-            description = "A folder on the storage to measure, with 3 GiB free (default: ${DEFAULT-VALUE}).")
+            description = "A folder on the storage to measure, with 6 GiB free (default: ${DEFAULT-VALUE}).")
     private Path folder = Path.of("target");
 
     @Option(names = "--targets-only", description = "Only the workloads that have a target.")
@@ -84,7 +84,11 @@ public final class SideBySide implements Callable<Integer> {
             RingRace.run(vhd, rounds, seconds, out);
         }
         if (parts.contains(Part.SNAPSHOT)) {
-            SnapshotStall.run(vhd, sockets.resolve("snapshots"), out);
+            for (Workload load : List.of(Workload.LIGHT_MIX, Workload.HEAVY_MIX)) {
+                Path leaf = images.resolve("depth" + load.depth() + ".vhd");
+                Programs.run(BIN + "vhd-util", "snapshot", "-n", leaf.toString(), "-p", vhd.toString());
+                SnapshotStall.run(load, leaf, sockets.resolve("snapshots"), out);
+            }
         }
         return 0;
     }

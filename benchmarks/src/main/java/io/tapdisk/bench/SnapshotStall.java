@@ -25,11 +25,11 @@ import java.util.stream.Stream;
 /** How long a client waits while a new daemon takes live snapshots, by that client's own log of latencies. */
 final class SnapshotStall {
     private static final int SNAPSHOTS = 10;
-    private static final Duration SPACING = Duration.ofMillis(700);
+    private static final Duration SPACING = Duration.ofMillis(500);
     /** Long enough after the switch to take in the first writes to the child. */
     private static final int AFTERMATH_MILLIS = 100;
 
-    private static final int FLUSHES = 201;
+    private static final int IDLE_FLUSHES = 201;
     private static final int ALLOWED_FLUSHES = 10;
     private static final int ALLOWED_EXTRA_MILLIS = 20;
 
@@ -37,18 +37,25 @@ final class SnapshotStall {
 
     private SnapshotStall() {}
 
-    static void run(Path vhd, Path socket, PrintWriter out) throws IOException {
+    static void run(Workload workload, Path vhd, Path socket, PrintWriter out) throws IOException {
         Path log = socket.resolveSibling("stall");
         List<Window> windows = new ArrayList<>();
-        try (Contestant daemon = Contestant.tapdisk(vhd, socket)) {
+        List<Window> flushWindows = new ArrayList<>();
+        Figures loadedFlushes = new Figures();
+        Figures idleFlushes = new Figures();
+        try (Contestant daemon = Contestant.tapdisk(vhd, socket);
+                FileChannel probe = FileChannel.open(
+                        Path.of(vhd + ".probe"), StandardOpenOption.CREATE_NEW, StandardOpenOption.WRITE)) {
+            for (int index = 0; index < IDLE_FLUSHES; index++) {
+                idleFlushes.add(flushMillis(probe));
+            }
             List<String> options = new ArrayList<>(daemon.fioOptions());
             options.addAll(List.of("--write_lat_log=" + log, "--log_unix_epoch=1"));
             int seconds = SideBySide.WARM_UP_SECONDS
-                    + (int) SPACING.multipliedBy(SNAPSHOTS).toSeconds()
-                    + 3;
+                    + (int) SPACING.multipliedBy(4L * SNAPSHOTS).toSeconds();
             CompletableFuture<Workload.Result> load = CompletableFuture.supplyAsync(() -> {
                 try {
-                    return Workload.MIXED.run(options, seconds);
+                    return workload.run(options, seconds);
                 } catch (IOException e) {
                     throw new UncheckedIOException(e);
                 }
@@ -57,17 +64,34 @@ final class SnapshotStall {
             LockSupport.parkNanos(TimeUnit.SECONDS.toNanos(SideBySide.WARM_UP_SECONDS));
             for (int index = 0; index < SNAPSHOTS; index++) {
                 LockSupport.parkNanos(SPACING.toNanos());
+                long flushedFrom = System.currentTimeMillis();
+                loadedFlushes.add(flushMillis(probe));
+                flushWindows.add(new Window(flushedFrom, System.currentTimeMillis() + AFTERMATH_MILLIS));
+                LockSupport.parkNanos(SPACING.toNanos());
                 long from = System.currentTimeMillis();
-                disk.snapshot(new SnapshotRequest(
-                        vhd.resolveSibling("child" + index + ".vhd").toString(), 0, Optional.empty()));
+                disk.snapshot(new SnapshotRequest(vhd + "." + index, 0, Optional.empty()));
                 windows.add(new Window(from, System.currentTimeMillis() + AFTERMATH_MILLIS));
             }
             load.join();
         }
-        print(
-                slowestIn(windows, log.resolveSibling("stall_clat.1.log")),
-                flushMillis(vhd.resolveSibling("flushed")),
-                out);
+        Path latencies = log.resolveSibling("stall_clat.1.log");
+        out.printf(Locale.ROOT, "%n%d live snapshots under %s%n", SNAPSHOTS, workload.title());
+        Figures stalls = slowestIn(windows, latencies);
+        print("a snapshot", stalls, out);
+        print("a plain flush of another file", slowestIn(flushWindows, latencies), out);
+        double allowed = ALLOWED_FLUSHES * loadedFlushes.median() + ALLOWED_EXTRA_MILLIS;
+        out.printf(
+                Locale.ROOT,
+                "  a flush takes %.2f ms under this load, and %.2f ms when idle%n",
+                loadedFlushes.median(),
+                idleFlushes.median());
+        out.printf(
+                Locale.ROOT,
+                "  the target of %d flushes under this load + %d ms = %.1f ms is %s by the worst%n",
+                ALLOWED_FLUSHES,
+                ALLOWED_EXTRA_MILLIS,
+                allowed,
+                Figures.verdict(stalls.most() <= allowed));
     }
 
     /** Each line has the time of a completion in ms, and then its latency in ns. */
@@ -85,44 +109,28 @@ final class SnapshotStall {
             });
         }
         if (Arrays.stream(nanos).anyMatch(slowest -> slowest == 0)) {
-            throw new IOException("no request was answered around one of the snapshots");
+            throw new IOException("no request was answered around one of the snapshots or flushes");
         }
         Figures millis = new Figures();
         Arrays.stream(nanos).forEach(slowest -> millis.add(slowest / 1e6));
         return millis;
     }
 
-    /** The cheapest kind of flush, and so the strictest allowance: one page that is overwritten in place. */
-    private static double flushMillis(Path file) throws IOException {
-        Figures millis = new Figures();
-        try (FileChannel channel = FileChannel.open(file, StandardOpenOption.CREATE_NEW, StandardOpenOption.WRITE)) {
-            for (int index = 0; index < FLUSHES; index++) {
-                channel.write(ByteBuffer.allocate(Memory.PAGE_BYTES), 0);
-                long start = System.nanoTime();
-                channel.force(false);
-                millis.add((System.nanoTime() - start) / 1e6);
-            }
-        }
-        return millis.median();
+    /** Flushes one page of another file on the same storage. */
+    private static double flushMillis(FileChannel probe) throws IOException {
+        probe.write(ByteBuffer.allocate(Memory.PAGE_BYTES), 0);
+        long start = System.nanoTime();
+        probe.force(false);
+        return (System.nanoTime() - start) / 1e6;
     }
 
-    private static void print(Figures stalls, double flushMillis, PrintWriter out) {
-        double allowed = ALLOWED_FLUSHES * flushMillis + ALLOWED_EXTRA_MILLIS;
-        out.printf(Locale.ROOT, "%n%d live snapshots under %s%n", SNAPSHOTS, Workload.MIXED.title());
+    private static void print(String event, Figures slowest, PrintWriter out) {
         out.printf(
                 Locale.ROOT,
-                "  the slowest request around each: median %.1f ms, first %.1f ms, worst %.1f ms%n",
-                stalls.median(),
-                stalls.first(),
-                stalls.most());
-        out.printf(
-                Locale.ROOT,
-                "  a flush takes %.2f ms; the target of %d flushes + %d ms = %.1f ms is %s by the median, and %s by the worst%n",
-                flushMillis,
-                ALLOWED_FLUSHES,
-                ALLOWED_EXTRA_MILLIS,
-                allowed,
-                Figures.verdict(stalls.median() <= allowed),
-                Figures.verdict(stalls.most() <= allowed));
+                "  the slowest request around %s: median %.1f ms, first %.1f ms, worst %.1f ms%n",
+                event,
+                slowest.median(),
+                slowest.first(),
+                slowest.most());
     }
 }

@@ -12,7 +12,8 @@ record Workload(String title, String pattern, int blockBytes, int depth, boolean
             new Workload("4 KiB random reads, depth 1", "randread", 4096, 1, false),
             new Workload("1 MiB sequential reads, depth 8", "read", 1 << 20, 8, false),
             new Workload("1 MiB sequential writes, depth 8", "write", 1 << 20, 8, false));
-    static final Workload MIXED = new Workload("4 KiB random reads and writes, depth 32", "randrw", 4096, 32, true);
+    static final Workload HEAVY_MIX = new Workload("4 KiB random reads and writes, depth 32", "randrw", 4096, 32, true);
+    static final Workload LIGHT_MIX = new Workload("4 KiB random reads and writes, depth 1", "randrw", 4096, 1, true);
 
     static final Workload FILL = new Workload("fill", "write", 1 << 20, 4, false);
     static final int DISK_MEBIBYTES = 1024;

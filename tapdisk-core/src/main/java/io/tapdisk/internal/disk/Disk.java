@@ -218,6 +218,17 @@ public final class Disk {
         });
     }
 
+    /** Flushes while commands go on, so that a flush that they must wait for has less to do. That one reports any failure. */
+    CompletableFuture<Disk> flushAhead() {
+        CompletableFuture<Disk> flushed = new CompletableFuture<>();
+        if (state == State.RUNNING && !isReadOnly()) {
+            Objects.requireNonNull(path).chain().flush(_ -> flushed.complete(this));
+        } else {
+            flushed.complete(this);
+        }
+        return flushed;
+    }
+
     /** Has a paused disk resume on the child, unless it is told otherwise. */
     public void resumeLaterOn(Snapshot snapshot) throws DiskException {
         record(snapshot.name(), true);

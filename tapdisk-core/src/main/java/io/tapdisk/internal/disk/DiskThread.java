@@ -9,10 +9,14 @@ import java.nio.file.Path;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
+import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
 
 /** The thread that owns a disk, as other threads see it. Each method blocks until that thread has done the work. */
 public final class DiskThread {
+    private static final int MAX_FLUSHES_AHEAD = 5;
+    private static final long SHORT_FLUSH_NANOS = TimeUnit.MILLISECONDS.toNanos(2);
+
     /** Work for the disk's thread. */
     public interface Task<T> {
         T run(Disk disk) throws DiskException;
@@ -94,6 +98,7 @@ public final class DiskThread {
     public void snapshot(Path child, long capacity) throws DiskException {
         Snapshot snapshot = Snapshot.prepare(disk(), child, capacity);
         try {
+            flushAhead();
             await(call(disk -> {
                 if (disk.state() != Disk.State.PAUSED) {
                     return disk.moveOnTo(snapshot);
@@ -104,6 +109,16 @@ public final class DiskThread {
         } catch (DiskException e) {
             snapshot.abandon();
             throw e;
+        }
+    }
+
+    /** Each flush has only what was written during the last, so they shorten until the storage cannot keep up. */
+    private void flushAhead() throws DiskException {
+        long previous = Long.MAX_VALUE;
+        for (int round = 0; round < MAX_FLUSHES_AHEAD && previous > SHORT_FLUSH_NANOS; round++) {
+            long start = System.nanoTime();
+            await(call(Disk::flushAhead));
+            previous = System.nanoTime() - start;
         }
     }
 
