@@ -99,7 +99,7 @@ public final class StandInDriver implements RingDevice {
             ring.consumeResponses();
             return 0;
         } else if (number == 202) {
-            name = Memory.view(argument, 256).getString(0);
+            name = sectors == 0 ? Memory.view(argument, 256).getString(0) : name;
             return create(Memory.getLong(argument + 256), Memory.getLong(argument + 264));
         } else if (number == 208 && !old) {
             return createFromInfo(argument);
@@ -197,7 +197,13 @@ public final class StandInDriver implements RingDevice {
         open = isOpen;
     }
 
-    /** Returns zero while there is no disk. */
+    /** Acts as if an earlier daemon had left this disk behind. */
+    public synchronized void inherit(long capacity, String oldName) {
+        sectors = capacity;
+        name = oldName;
+    }
+
+    @Override
     public long sectors() {
         return sectors;
     }
@@ -206,6 +212,7 @@ public final class StandInDriver implements RingDevice {
         return flags;
     }
 
+    @Override
     public synchronized String name() {
         return name;
     }
@@ -220,6 +227,9 @@ public final class StandInDriver implements RingDevice {
 
     @Override
     public synchronized boolean rename(String newName) {
+        if (generation == Generation.XEN_2009 && resumeOutcome == UNANSWERED) {
+            throw new IllegalStateException("deadlock: the writer of resume holds the lock of sysfs");
+        }
         boolean allowed = (paused || generation != Generation.XEN_2009) && newName.getBytes(UTF_8).length < 256;
         name = allowed ? newName : name;
         return allowed;

@@ -22,7 +22,14 @@ record Rig(DiskThread disk, StandInDriver driver, ThreadOwner owner, TapDevice d
     static Rig serve(StandInDriver driver, String image, boolean readOnly, Driver... drivers) throws DiskException {
         DiskThread disk = DiskThread.open(ImageName.parse(image), readOnly, new Drivers(List.of(drivers)));
         ThreadOwner owner = new ThreadOwner(disk);
-        return new Rig(disk, driver, owner, TapDevice.attach(disk, () -> driver, owner));
+        try {
+            TapDevice device = TapDevice.attach(disk, () -> driver, owner);
+            owner.device().set(device);
+            return new Rig(disk, driver, owner, device);
+        } catch (DiskException e) {
+            disk.close();
+            throw e;
+        }
     }
 
     static int await(BlockIo io) {

@@ -12,6 +12,7 @@ import io.tapdisk.internal.vhd.VhdDriver;
 import io.tapdisk.internal.vhd.format.NewVhd;
 import java.nio.file.Path;
 import java.util.concurrent.TimeUnit;
+import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.EnumSource;
@@ -75,6 +76,9 @@ class SysfsTest {
     @EnumSource(names = {"XEN_2009", "OPENXT"})
     void resumeAfterASnapshotGoesOnWithTheChild(Generation generation) throws DiskException {
         try (Rig rig = serve(generation)) {
+            rig.driver().pause();
+            rig.driver().rename(create("b.vhd", SIZE) + "\n");
+            assertThat(rig.driver().resume()).isZero();
             rig.disk().snapshot(folder.resolve("child.vhd"), 0);
             rig.device().imageChanged(rig.disk().disk().name());
             rig.driver().pause();
@@ -90,6 +94,32 @@ class SysfsTest {
             rig.driver().remove();
             assertThat(rig.owner().removalWanted().await(60, TimeUnit.SECONDS)).isTrue();
             rig.fillPage(0, 1);
+        }
+    }
+
+    @Test
+    void aDiskThatOutlivedItsRingIsServedAgainOnlyAtItsSize() throws DiskException {
+        StandInDriver other = StandInDriver.strict(Generation.XEN_2009);
+        other.inherit(1, "vhd:/earlier");
+        assertThatThrownBy(() -> Rig.serve(other, create("a.vhd", SIZE), false, new VhdDriver()))
+                .hasMessageContaining("File exists");
+
+        StandInDriver same = StandInDriver.strict(Generation.XEN_2009);
+        same.inherit(SIZE / 512, "vhd:/earlier");
+        try (Rig rig = Rig.serve(same, create("a.vhd", SIZE), false, new VhdDriver())) {
+            rig.driver().pause();
+            assertThat(rig.driver().resume()).isZero();
+            rig.fillPage(0, 1);
+        }
+    }
+
+    @Test
+    void aCloseRightAfterARemovalLeavesTheDiskToOpenXtsDriver() throws DiskException {
+        try (Rig rig = serve(Generation.OPENXT)) {
+            rig.driver().remove();
+            rig.device().detach();
+            assertThat(rig.device().hasLostItsMinor()).isTrue();
+            assertThat(rig.driver().sectors()).isPositive();
         }
     }
 }

@@ -121,4 +121,16 @@ class LiveSnapshotTest {
         assertThat(sandbox.run("qemu-io -f raw -c 'write -q 0 4k' '%s'; tap-ctl list -t vhd".formatted(uri)))
                 .endsWith("state=0 args=vhd:" + sandbox.file("leaf.vhd"));
     }
+
+    @Test
+    void aChildIsNeverLinkedToAFileThatTheDiskDoesNotHaveToItself() {
+        sandbox.run(
+                "truncate -s 1M a.raw b.raw; ln -s a.raw current; tapdisk2 -n aio:current --nbd s; ln -sfn b.raw current");
+        assertThat(sandbox.attempt("tap-ctl snapshot -d s -n new.vhd").err())
+                .contains("no longer the file that the disk has open");
+
+        sandbox.run("ln -sfn a.raw current; tap-ctl pause -d s; tapdisk2 -n aio:a.raw --nbd other");
+        assertThat(sandbox.attempt("tap-ctl snapshot -d s -n new.vhd").err()).contains("in use");
+        assertThat(sandbox.file("new.vhd")).doesNotExist();
+    }
 }

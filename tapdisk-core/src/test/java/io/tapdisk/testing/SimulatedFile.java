@@ -14,6 +14,11 @@ import java.nio.file.Path;
 /** A {@link Medium} as the kernel would offer it. It is as strict about alignment as O_DIRECT. */
 record SimulatedFile(Path path, Medium medium, Access access, SimulatedStorage storage) implements RawFile {
     @Override
+    public String identity() {
+        return path.normalize().toString();
+    }
+
+    @Override
     public long initialSize() {
         return medium.content().size();
     }

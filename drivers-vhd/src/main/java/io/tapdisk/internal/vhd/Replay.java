@@ -36,13 +36,15 @@ final class Replay {
 
     /** Leaves the log empty, and the table in memory as the file's. A log that does not fit the file changes nothing. */
     static void finish(VhdFile vhd, PendingLog log) throws DiskException {
+        boolean belongs = vhd.layout().isPresent() && log.belongsTo(vhd.footer().uniqueId());
+        Syscall.check(belongs ? -log.syncError() : 0, vhd.path() + ": cannot recover, because a sync had failed");
         if (log.isEmpty()) {
             return;
         }
-        if (vhd.layout().isEmpty() || !log.belongsTo(vhd.footer().uniqueId())) {
+        if (!belongs) {
             throw changedSince(vhd, "it is another image");
         }
-        Syscall.check(-log.syncError(), vhd.path() + ": cannot recover, because a sync had failed");
+
         Replay replay = new Replay(vhd);
         for (PendingLog.Entry entry : log.entries()) {
             replay.admit(entry);

@@ -4,6 +4,7 @@ import io.tapdisk.ImageName;
 import io.tapdisk.internal.disk.Keeper;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
+import java.util.List;
 
 /** Keeps one leaf's memory on the heap, of a size that the test chooses. */
 final class HeapKeeper implements Keeper {
@@ -27,5 +28,5 @@ final class HeapKeeper implements Keeper {
     }
 
     @Override
-    public void record(ImageName leaf, long size, boolean paused) {}
+    public void record(ImageName leaf, long size, boolean paused, List<String> files) {}
 }

@@ -126,6 +126,8 @@ class KillTest {
         SimulatedStorage storage = createChain(1, 512);
         DiskClient client = open(storage, keeper);
         client.write(0, new byte[512]);
+        assertThat(client.flush()).isZero();
+        client.write(0, new byte[512]);
         storage.beforeEachOperation(operation -> operation.kind() == Operation.Kind.SYNC ? Errno.EIO : 0);
         assertThat(client.flush()).isEqualTo(Errno.EIO);
 

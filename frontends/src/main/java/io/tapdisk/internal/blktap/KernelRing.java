@@ -1,5 +1,7 @@
 package io.tapdisk.internal.blktap;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.internal.frontend.DeviceUsers;
@@ -78,6 +80,28 @@ final class KernelRing implements RingDevice {
     @Override
     public long ioctl(int number, long argument) {
         return Syscall.IOCTL.call(fd, number, argument);
+    }
+
+    @Override
+    public String name() {
+        return readLine(driver.attribute(minor, "name"));
+    }
+
+    @Override
+    public long sectors() {
+        try {
+            return Long.parseLong(readLine(Path.of("/sys/dev/block", driver.major() + ":" + minor, "size")));
+        } catch (DiskException | NumberFormatException noDisk) {
+            return 0;
+        }
+    }
+
+    private static String readLine(Path attribute) {
+        try {
+            return new String(Files.readAllBytes(attribute), UTF_8).replaceFirst("\n\\z", "");
+        } catch (IOException absent) {
+            return "";
+        }
     }
 
     @Override

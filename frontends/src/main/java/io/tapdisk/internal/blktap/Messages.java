@@ -26,7 +26,6 @@ final class Messages {
     private final Thread thread = Thread.ofPlatform().daemon().name("sysfs").unstarted(this::watch);
     private volatile Runnable onResumed = () -> {};
     private volatile boolean stopped;
-    private volatile boolean removalWanted;
 
     /** What we last knew the name in sysfs to be. It can lag behind the disk's own, or be cut short. */
     private volatile String nameInKernel = "";
@@ -37,8 +36,8 @@ final class Messages {
         this.owner = owner;
     }
 
-    void start(String name, Runnable whenResumed) {
-        nameInKernel = name;
+    void start(Runnable whenResumed) {
+        nameInKernel = device.name();
         onResumed = whenResumed;
         thread.start();
     }
@@ -47,14 +46,15 @@ final class Messages {
         LockSupport.unpark(thread);
     }
 
+    /** 2009's driver would wait for a lock that the writer of "resume" holds until we have answered. */
     void rename(ImageName image) {
-        if (device.rename(image.toString())) {
+        if (device.generation() != Generation.XEN_2009 && device.rename(image.toString())) {
             nameInKernel = image.toString();
         }
     }
 
     boolean isRemovalWanted() {
-        return removalWanted;
+        return pending() == Abi.MESSAGE_CLOSE;
     }
 
     /** The ring is not touched after this. It does not wait for the owner, who may be the caller. */
@@ -69,7 +69,6 @@ final class Messages {
                 case Abi.MESSAGE_PAUSE -> pause();
                 case Abi.MESSAGE_RESUME -> resume();
                 case Abi.MESSAGE_CLOSE -> {
-                    removalWanted = true;
                     owner.remove();
                     return;
                 }
@@ -113,7 +112,7 @@ final class Messages {
         try (Arena arena = Arena.ofConfined()) {
             MemorySegment name = arena.allocate(Abi.NAME_BYTES + 1L);
             answer(Abi.IOCTL_REOPEN, name.address());
-            answer(Abi.IOCTL_RESUME, -reopen(name.getString(0).replaceFirst("\n\\z", "")));
+            answer(Abi.IOCTL_RESUME, -reopen(name.getString(0)));
             onResumed.run();
         } catch (DiskException e) {
             failed(e);
@@ -123,8 +122,9 @@ final class Messages {
     /** An untouched name means the disk's present image: after a snapshot it may name the parent, which must not change. */
     private int reopen(String name) {
         try {
-            Optional<ImageName> image =
-                    name.equals(nameInKernel) || name.isEmpty() ? Optional.empty() : Optional.of(ImageName.parse(name));
+            Optional<ImageName> image = name.equals(nameInKernel) || name.isEmpty()
+                    ? Optional.empty()
+                    : Optional.of(ImageName.parse(name.replaceFirst("\n\\z", "")));
             // The disk may have been unpaused through the control socket meanwhile.
             if (image.isPresent() && disk.state() == Disk.State.RUNNING) {
                 owner.pause();
@@ -132,7 +132,9 @@ final class Messages {
             if (disk.state() != Disk.State.RUNNING) {
                 owner.resume(image);
             }
-
+            if (device.generation() == Generation.XEN_2009) {
+                nameInKernel = name;
+            }
             return 0;
         } catch (DiskException e) {
             Log.warn(device.node() + ": cannot resume: " + e.getMessage());

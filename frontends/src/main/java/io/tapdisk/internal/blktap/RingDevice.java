@@ -27,10 +27,16 @@ public interface RingDevice extends AutoCloseable {
     /** Returns the result, or a negated errno. */
     long ioctl(int number, long argument);
 
+    /** Returns the name in sysfs. */
+    String name();
+
     /** Sets the name in sysfs, if the driver allows that. */
     boolean rename(String name);
 
-    /** Returns true once someone has asked the driver to free this minor. Only {@link Generation#OPENXT} is asked. */
+    /** Returns the size of the disk that exists, or zero. */
+    long sectors();
+
+    /** Returns true once someone has asked the driver to free this minor. It is how {@link Generation#OPENXT} says so. */
     boolean isBeingRemoved();
 
     /** Fails with {@code EBUSY} if the block device is mounted or open. */

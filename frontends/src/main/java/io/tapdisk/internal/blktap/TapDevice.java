@@ -25,6 +25,7 @@ public final class TapDevice implements Attachment {
     private final RingDevice ring;
     private final Messages messages;
     private final RingServer server;
+    private volatile boolean removalWanted;
 
     private TapDevice(DiskThread thread, RingDevice ring, Owner owner) {
         this.thread = thread;
@@ -42,7 +43,8 @@ public final class TapDevice implements Attachment {
         // The disk is read as soon as it exists.
         device.serveNews();
         try {
-            device.messages.start(device.create(), device::serveNews);
+            device.create();
+            device.messages.start(device::serveNews);
             return device;
         } catch (DiskException e) {
             device.closeRing();
@@ -54,15 +56,21 @@ public final class TapDevice implements Attachment {
         thread.disk().loop().execute(server::schedule);
     }
 
-    /** Returns the name that sysfs now shows. */
-    private String create() throws DiskException {
-        String name = thread.disk().name().toString();
+    private void create() throws DiskException {
         long result = createFromInfo();
         if (isUnknown(result)) {
-            return createFromParams(name);
+            result = createFromParams();
+        } else if (result == 0) {
+            messages.rename(thread.disk().name());
         }
-        Syscall.check(result, node() + ": cannot create the disk");
-        return ring.rename(name) ? name : "";
+        // 2009's disk lasts as long as its minor, so a second open finds it there.
+        if (result == -Errno.EEXIST
+                && ring.generation() == Generation.XEN_2009
+                && ring.sectors() == thread.disk().size() / Image.SECTOR_BYTES) {
+            ring.requireUnused();
+        } else {
+            Syscall.check(result, node() + ": cannot create the disk");
+        }
     }
 
     private static boolean isUnknown(long ioctlResult) {
@@ -93,16 +101,14 @@ public final class TapDevice implements Attachment {
     }
 
     /** This form cannot say "read-only", so there the writes themselves fail. */
-    private String createFromParams(String name) throws DiskException {
+    private long createFromParams() {
         try (Arena arena = Arena.ofConfined()) {
             MemorySegment params = arena.allocate(Abi.PARAMS_BYTES, Long.BYTES);
-            byte[] text = name.getBytes(UTF_8);
+            byte[] text = thread.disk().name().toString().getBytes(UTF_8);
             params.copyFrom(MemorySegment.ofArray(Arrays.copyOf(text, Abi.NAME_BYTES - 1)));
             Memory.putLong(params.address() + Abi.PARAMS_CAPACITY, thread.disk().size() / Image.SECTOR_BYTES);
             Memory.putLong(params.address() + Abi.PARAMS_SECTOR_SIZE, Image.SECTOR_BYTES);
-            Syscall.check(
-                    ring.ioctl(Abi.IOCTL_CREATE_DEVICE_COMPAT, params.address()), node() + ": cannot create the disk");
-            return params.getString(0);
+            return ring.ioctl(Abi.IOCTL_CREATE_DEVICE_COMPAT, params.address());
         }
     }
 
@@ -122,14 +128,19 @@ public final class TapDevice implements Attachment {
     }
 
     @Override
+    public boolean hasLostItsMinor() {
+        return removalWanted;
+    }
+
+    @Override
     public void detach() throws DiskException {
         if (thread.call(disk -> disk.state() == Disk.State.PAUSED && server.hasUnansweredRequests())) {
             throw new DiskException(
                     Errno.EBUSY, node() + ": in use: requests are waiting for the paused disk; unpause it first");
         }
+        removalWanted = messages.isRemovalWanted();
         // OpenXT's driver finishes a removal only if it is the closing of the ring that takes the disk away.
-        long result =
-                ring.generation() == Generation.OPENXT && messages.isRemovalWanted() ? -Errno.ENOTTY : removeDisk();
+        long result = ring.generation() == Generation.OPENXT && removalWanted ? -Errno.ENOTTY : removeDisk();
         if (isUnknown(result)) {
             ring.requireUnused();
         } else if (result == -Errno.EBUSY) {

@@ -1,7 +1,6 @@
 package io.tapdisk.internal.fuse;
 
 import io.tapdisk.DiskException;
-import io.tapdisk.Errno;
 import io.tapdisk.internal.disk.Disk;
 import io.tapdisk.internal.disk.DiskThread;
 import io.tapdisk.internal.frontend.Attachment;
@@ -85,7 +84,7 @@ final class FuseDevice implements Attachment {
     public void detach() throws DiskException {
         // Unbinding waits in the kernel for the device's requests, beyond the reach of any signal.
         if (disk.state() == Disk.State.PAUSED && !ended.isDone()) {
-            throw new DiskException(Errno.EBUSY, loop.node() + ": the disk is paused; unpause it first");
+            throw DeviceUsers.paused(loop.node());
         }
         detaching = true;
         try {

@@ -34,6 +34,7 @@ class UblkLabTest {
 
         assertThat(lab.attempt("tap-ctl list").err()).contains("tap-ctl recover -d /dev/ublkb0");
         assertThat(lab.attempt("tapdisk2 -n vhd:b.vhd --nbd s").err()).contains("b.vhd: in use by /dev/ublkb0");
+        assertThat(lab.attempt("vhd-util create -n a.vhd -s 2").err()).contains("a.vhd: in use by /dev/ublkb0");
         assertThat(lab.run("tap-ctl recover")).isEqualTo("/dev/ublkb0");
         assertThat(lab.run("sleep 3;" + KILL + "tap-ctl recover -d /dev/ublkb0"))
                 .isEqualTo("/dev/ublkb0");
@@ -71,6 +72,7 @@ class UblkLabTest {
         lab.run("truncate -s 8M a.raw; tapdisk2 -n aio:a.raw; tap-ctl pause -d /dev/ublkb0;" + KILL);
         assertThat(lab.run("tap-ctl recover; tap-ctl list --json"))
                 .contains("\"device\": \"/dev/ublkb0\"", "\"frontend\": \"ublk\"", "\"state\": \"paused\"");
+        assertThat(lab.attempt("tap-ctl destroy -d /dev/ublkb0").err()).contains("unpause it first");
         lab.run("tap-ctl unpause -d /dev/ublkb0; mkfs.ext4 -q /dev/ublkb0; mount /dev/ublkb0 mnt;" + KILL
                 + "cp a.raw b.raw; mv b.raw a.raw");
 

@@ -96,6 +96,11 @@ final class Chain {
         return layers.stream().map(Layer::activity).toList();
     }
 
+    /** Returns those of the open files, leaf first. */
+    List<String> identities() {
+        return layers.stream().flatMap(Layer::identities).toList();
+    }
+
     Pool<ChainRequest> requests() {
         return requests;
     }

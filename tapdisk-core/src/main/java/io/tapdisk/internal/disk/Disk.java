@@ -17,6 +17,7 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Objects;
 import java.util.concurrent.CompletableFuture;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -45,6 +46,7 @@ public final class Disk {
     private volatile ImageName name;
     private volatile List<LayerActivity> layers = List.of();
     private volatile State state = State.PAUSED;
+    private volatile List<String> identities = List.of();
     private volatile boolean isVolatile;
     private @Nullable DataPath path;
     private @Nullable ChangeLog changeLog;
@@ -113,6 +115,10 @@ public final class Disk {
 
     Environment environment() {
         return environment;
+    }
+
+    List<String> identities() {
+        return identities;
     }
 
     Access access() {
@@ -194,7 +200,7 @@ public final class Disk {
             return CompletableFuture.completedFuture(this);
         }
         return whileQuiet("pause", (chain, paused) -> {
-            record(name, true);
+            record(name, true, List.of());
             state = State.PAUSED;
             if (chain.isVolatile()) {
                 paused.complete(this);
@@ -211,7 +217,11 @@ public final class Disk {
             if (!isReadOnly()) {
                 snapshot.parentFrozen();
             }
-            record(snapshot.name(), false);
+            record(
+                    snapshot.name(),
+                    false,
+                    Stream.concat(snapshot.layer().identities(), identities.stream())
+                            .toList());
             chain.push(snapshot.layer());
             adopt(chain);
             moved.complete(this);
@@ -231,7 +241,7 @@ public final class Disk {
 
     /** Has a paused disk resume on the child, unless it is told otherwise. */
     public void resumeLaterOn(Snapshot snapshot) throws DiskException {
-        record(snapshot.name(), true);
+        record(snapshot.name(), true, List.of());
         name = snapshot.name();
         snapshot.layer().release();
     }
@@ -266,7 +276,7 @@ public final class Disk {
         }
         DataPath kept = path;
         if (kept != null && image.equals(name)) {
-            record(name, false);
+            record(name, false, identities);
             enter(State.RUNNING);
             return;
         }
@@ -283,7 +293,7 @@ public final class Disk {
                 throw new DiskException(
                         Errno.EMEDIUMTYPE, chain.name() + ": has " + chain.size() + " bytes, but the disk has " + size);
             }
-            record(chain.name(), false);
+            record(chain.name(), false, chain.identities());
         } catch (DiskException e) {
             chain.close();
             throw e;
@@ -295,6 +305,7 @@ public final class Disk {
     private void adopt(Chain chain) {
         name = chain.name();
         layers = chain.activities();
+        identities = chain.identities();
         isVolatile = chain.isVolatile();
         flushesEachChange = environment.keeper().isPresent()
                 && !isVolatile
@@ -302,9 +313,9 @@ public final class Disk {
         enter(State.RUNNING);
     }
 
-    private void record(ImageName leaf, boolean paused) throws DiskException {
+    private void record(ImageName leaf, boolean paused, List<String> files) throws DiskException {
         if (environment.keeper().isPresent()) {
-            environment.keeper().get().record(leaf, size, paused);
+            environment.keeper().get().record(leaf, size, paused, files);
         }
     }
 

@@ -21,6 +21,7 @@ import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.Executor;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /** One image of a chain, with everything that was lent to it. */
@@ -134,6 +135,10 @@ final class Layer implements Host, Storage {
     @Override
     public Executor executor() {
         return environment.loop();
+    }
+
+    Stream<String> identities() {
+        return files.stream().flatMap(file -> AlignedFile.identityOf(file).stream());
     }
 
     void admitReaders() {

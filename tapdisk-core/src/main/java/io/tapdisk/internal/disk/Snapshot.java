@@ -1,8 +1,12 @@
 package io.tapdisk.internal.disk;
 
 import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
+import io.tapdisk.driver.Access;
 import io.tapdisk.driver.Driver;
+import io.tapdisk.driver.ImageFile;
+import io.tapdisk.internal.file.AlignedFile;
 import io.tapdisk.internal.file.ChildMaker;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -32,7 +36,20 @@ public final class Snapshot {
         if (disk.layers().size() >= Chain.MAX_DEPTH) {
             throw Chain.tooDeep(new ImageName(driver.type(), child.toString()));
         }
-        maker.createChild(child, parent, disk.size(), capacity, environment.storage());
+        boolean paused = disk.state() == Disk.State.PAUSED;
+        // A paused disk has given up its lock, and must not take a snapshot of what another is writing.
+        try (ImageFile file =
+                environment.storage().open(Path.of(parent.location()), paused ? Access.READ : Access.INSPECT)) {
+            if (!paused
+                    && !AlignedFile.identityOf(file)
+                            .equals(disk.identities().stream().findFirst())) {
+                throw new DiskException(
+                        Errno.EINVAL,
+                        parent.location()
+                                + ": is no longer the file that the disk has open, so a child would get the wrong parent");
+            }
+            maker.createChild(child, parent, disk.size(), capacity, environment.storage());
+        }
         ImageName name = environment.drivers().absolute(new ImageName(driver.type(), child.toString()));
         try {
             return new Snapshot(parent, maker, Layer.open(name, disk.access(), environment, new HashSet<>()));

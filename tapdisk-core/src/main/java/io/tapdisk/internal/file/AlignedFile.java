@@ -16,6 +16,7 @@ import java.lang.foreign.ValueLayout;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.util.Objects;
+import java.util.Optional;
 
 /** What drivers see of a file: a {@link RawFile} without its rules of alignment and its short transfers. */
 public final class AlignedFile implements ImageFile {
@@ -168,6 +169,11 @@ public final class AlignedFile implements ImageFile {
     @Override
     public void syncNow() throws DiskException {
         Syscall.check(-syncs.execute(), path() + ": cannot sync");
+    }
+
+    /** Returns the {@link RawFile#identity} of a file that is still open. */
+    public static Optional<String> identityOf(ImageFile file) {
+        return file instanceof AlignedFile open && !open.closed ? Optional.of(open.raw.identity()) : Optional.empty();
     }
 
     /** Keeps only a reader's locks, since the file has had its last change. */

@@ -24,6 +24,7 @@ final class LinuxFile implements RawFile {
     private final int fd;
     private final Consumer<Operation> engine;
     private final boolean blockDevice;
+    private final String identity;
     private final boolean direct;
     private final long initialSize;
     private final int alignment;
@@ -36,6 +37,7 @@ final class LinuxFile implements RawFile {
         FileStatus status = FileStatus.of(fd, path);
         requireStorage(status, path);
         blockDevice = status.isBlockDevice();
+        identity = status.identity();
         if (blockDevice && access == Access.WRITE && queryDevice(BLKROGET) != 0) {
             throw new DiskException(Errno.EROFS, path + ": the device is read-only");
         }
@@ -96,6 +98,11 @@ final class LinuxFile implements RawFile {
     @Override
     public Path path() {
         return path;
+    }
+
+    @Override
+    public String identity() {
+        return identity;
     }
 
     @Override

@@ -7,6 +7,9 @@ import java.nio.file.Path;
 public interface RawFile {
     Path path();
 
+    /** Is equal for two open files exactly when they are the same file or device. */
+    String identity();
+
     /** Returns the size at the time of opening. */
     long initialSize();
 

@@ -15,6 +15,11 @@ public interface Attachment {
     /** Called after the disk has moved on to another image. */
     default void imageChanged(ImageName image) {}
 
+    /** Returns true if the kernel freed the minor when this was detached, and may have given it out again. */
+    default boolean hasLostItsMinor() {
+        return false;
+    }
+
     /**
      * Stops taking commands; those already submitted still complete. While a device is in use this fails with {@code
      * EBUSY}, and changes nothing.

@@ -23,6 +23,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.Random;
+import java.util.function.Function;
 import java.util.stream.Stream;
 
 /**
@@ -35,7 +36,7 @@ public final class RecoveryRecord implements Keeper {
 
     private final int minor;
     private final Path file;
-    private final Fields fields;
+    private volatile Fields fields;
     private boolean deleted;
 
     private RecoveryRecord(int minor, Path file, Fields fields) {
@@ -101,10 +102,23 @@ public final class RecoveryRecord implements Keeper {
         }
     }
 
-    /** The image's lock died with its daemon, but its device is still there, and has acknowledged writes to finish. */
-    public static void requireNoneFor(Path image) throws DiskException {
+    /** A chain's locks died with its daemon, but its device is still there, and relies on every file of it. */
+    public static void requireWritable(Path image) throws DiskException {
+        requireNot(image, record -> record.files());
+    }
+
+    /** A leaf that awaits recovery has writes to finish, and more to come. */
+    public static void requireFitForParent(Path image) throws DiskException {
+        requireNot(
+                image,
+                record -> record.files().stream()
+                        .limit(record.isReadOnly() ? 0 : 1)
+                        .toList());
+    }
+
+    private static void requireNot(Path image, Function<RecoveryRecord, List<String>> claimed) throws DiskException {
         for (RecoveryRecord record : awaiting()) {
-            if (!record.isPaused() && !record.isReadOnly() && record.wasOn(image.toString())) {
+            if (identityOf(image).filter(claimed.apply(record)::contains).isPresent()) {
                 throw record.inTheWayOf(image.toString());
             }
         }
@@ -163,15 +177,28 @@ public final class RecoveryRecord implements Keeper {
         fields.with("log", path);
     }
 
-    /** Returns false if {@code location} is not the file that the disk was running on. */
-    public boolean wasOn(String location) {
-        return identityOf(location).equals(fields.optional("identity"));
+    private List<String> files() {
+        return fields.optional("files")
+                .map(text -> List.of(text.split(" ", -1)))
+                .orElse(List.of());
     }
 
-    private static Optional<String> identityOf(String location) {
-        return location.startsWith("/")
-                ? FileStatus.of(Path.of(location)).map(FileStatus::identity)
-                : Optional.of(location);
+    /** Comes before the leaf is opened, which writes to it. Its ancestors are compared once they are open. */
+    public void requireSameLeaf() throws DiskException {
+        Path leaf = Path.of(image().location());
+        if (leaf.isAbsolute() && !files().isEmpty() && !identityOf(leaf).equals(Optional.of(files().getFirst()))) {
+            throw replaced();
+        }
+    }
+
+    private DiskException replaced() throws DiskException {
+        return new DiskException(
+                Errno.EINVAL,
+                image().location() + ": cannot recover, because it or an ancestor has been removed or replaced");
+    }
+
+    private static Optional<String> identityOf(Path path) {
+        return FileStatus.of(path).map(FileStatus::identity);
     }
 
     private boolean isOn(ImageName leaf) {
@@ -206,27 +233,27 @@ public final class RecoveryRecord implements Keeper {
     }
 
     @Override
-    public synchronized void record(ImageName leaf, long size, boolean paused) throws DiskException {
+    public synchronized void record(ImageName leaf, long size, boolean paused, List<String> files)
+            throws DiskException {
         if (deleted) {
             return;
         }
-        Fields next = Fields.decode(fields.encode());
-        describe(next, leaf, size, paused);
+        if (isOn(leaf) && !paused && !isPaused() && !files.equals(files())) {
+            throw replaced();
+        }
+        Fields next = Fields.decode(fields.encode())
+                .with("memory", memoryNumber(leaf))
+                .with("image", leaf)
+                .with("files", String.join(" ", files))
+                .with("size", size)
+                .with("paused", paused)
+                .with("pid", ThisProcess.pid());
         try {
             Files.move(Files.writeString(beside("new"), next.encode()), file, StandardCopyOption.ATOMIC_MOVE);
         } catch (IOException e) {
             throw DiskException.of(e, file.toString());
         }
-        describe(fields, leaf, size, paused);
-    }
-
-    private void describe(Fields target, ImageName leaf, long size, boolean paused) throws DiskException {
-        target.with("memory", memoryNumber(leaf))
-                .with("image", leaf)
-                .with("identity", identityOf(leaf.location()))
-                .with("size", size)
-                .with("paused", paused)
-                .with("pid", ThisProcess.pid());
+        fields = next;
     }
 
     /** From here on the disk cannot be recovered. */

@@ -52,7 +52,7 @@ final class ServedDisk {
         Drivers drivers = Drivers.installed();
         ImageName image = drivers.absolute(ImageName.parse(request.image()));
         if (!request.isReadOnly()) {
-            RecoveryRecord.requireNoneFor(Path.of(image.location()));
+            RecoveryRecord.requireWritable(Path.of(image.location()));
         }
         Optional<RecoveryRecord> record = frontend.flatMap(Frontend::recovery).isPresent()
                 ? Optional.of(RecoveryRecord.begin(options.minor(), frontend.orElseThrow(), request.isReadOnly()))
@@ -103,13 +103,10 @@ final class ServedDisk {
         ImageName image = record.image();
         Disk disk = Disk.paused(image, record.size(), record.isReadOnly(), environment);
         if (record.isPaused()) {
-            record.record(image, record.size(), true);
+            record.record(image, record.size(), true, List.of());
             return disk;
         }
-        if (!record.wasOn(image.location())) {
-            throw new DiskException(
-                    Errno.EINVAL, image.location() + ": cannot recover, because the file has been removed or replaced");
-        }
+        record.requireSameLeaf();
         List<DiskException> failures = new ArrayList<>();
         Patience.whileBusy(DEAD_LOCK_PATIENCE, () -> {
             try {
@@ -162,6 +159,10 @@ final class ServedDisk {
         return closed;
     }
 
+    boolean hasLostItsMinor() {
+        return device.filter(Attachment::hasLostItsMinor).isPresent();
+    }
+
     Description description() {
         Attachment main = device.or(() -> nbd).orElseThrow();
         return new Description(
@@ -209,7 +210,7 @@ final class ServedDisk {
         }
         ImageName next = image.orElse(disk().name());
         if (!disk().isReadOnly()) {
-            RecoveryRecord.requireNoneFor(Path.of(next.location()));
+            RecoveryRecord.requireWritable(Path.of(next.location()));
         }
         closeChangeLog();
         startTracking(log);
@@ -225,7 +226,8 @@ final class ServedDisk {
             throw new DiskException(
                     Errno.EAGAIN, request.parent().get() + ": its disk has just been paused or moved on; try again");
         }
-        RecoveryRecord.requireNoneFor(Path.of(request.child()));
+        RecoveryRecord.requireFitForParent(leaf);
+        RecoveryRecord.requireWritable(Path.of(request.child()));
         thread.snapshot(Path.of(request.child()), request.capacity());
         imageChanged();
     }

@@ -22,7 +22,7 @@ final class Slot implements Owner {
     private final Minor minor;
     private final Consumer<Slot> onRemove;
     private volatile @Nullable ServedDisk served;
-    private volatile boolean removedFromOutside;
+
     private boolean detached;
 
     Slot(Minor minor, Consumer<Slot> onRemove) {
@@ -142,7 +142,7 @@ final class Slot implements Owner {
 
     @Override
     public void remove() {
-        removedFromOutside = true;
+
         onRemove.accept(this);
     }
 
@@ -162,8 +162,7 @@ final class Slot implements Owner {
             return;
         }
         detached = true;
-        if (removedFromOutside && minor.isKernels()) {
-            // The kernel has freed it, and may have given it out again.
+        if (served != null && served.hasLostItsMinor()) {
             minor.forget();
         } else if (ending == Ending.FREE || (ending == Ending.TIDY_UP && minor.isOurs())) {
             minor.free();

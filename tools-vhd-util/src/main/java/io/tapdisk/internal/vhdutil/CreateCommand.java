@@ -48,7 +48,7 @@ final class CreateCommand implements Callable<Integer> {
             spec.commandLine().getOut().println("Error: <-S size> must be greater than <-s size>");
             return Errno.EINVAL;
         }
-        RecoveryRecord.requireNoneFor(image);
+        RecoveryRecord.requireWritable(image);
         LinuxStorage.blocking()
                 .create(image, fixed ? NewVhd.fixed(size) : NewVhd.dynamic(size, Math.max(size, capacity)));
         if (!fixed && size > NewVhd.MAX_FILLABLE_BYTES) {

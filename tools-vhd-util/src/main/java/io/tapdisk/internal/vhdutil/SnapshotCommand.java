@@ -62,8 +62,8 @@ final class SnapshotCommand implements Callable<Integer> {
 
     @Override
     public Integer call() throws DiskException {
-        RecoveryRecord.requireNoneFor(parent);
-        RecoveryRecord.requireNoneFor(child);
+        RecoveryRecord.requireFitForParent(parent);
+        RecoveryRecord.requireWritable(child);
         ImageFile locked;
         try {
             // The lock refuses a parent that is being written, and keeps it from being attached meanwhile.

@@ -19,18 +19,28 @@ public final class Children {
 
     public static void create(Path child, Path parent, boolean rawParent, long size, long capacity, Storage storage)
             throws DiskException {
-        if (rawParent) {
-            requireNotAmong(child, List.of(parent));
-            storage.create(
-                    child,
-                    NewVhd.child(parent, size, capacity, ParentLink.toRaw(parent, child, storage), Optional.empty()));
-            return;
-        }
-        requireNotAmong(child, Ancestry.of(parent, storage));
+        requireNotAmong(child, rawParent ? List.of(parent) : Ancestry.of(parent, storage));
         try (ImageFile file = storage.open(parent, Access.INSPECT)) {
-            VhdFile vhd = VhdFile.read(file);
-            storage.create(
-                    child, NewVhd.child(parent, size, capacity, ParentLink.toVhd(vhd, child, storage), vhd.keyHash()));
+            if (rawParent) {
+                requireSize(parent, Fields.wholeSectors(file.size()), size);
+                storage.create(
+                        child,
+                        NewVhd.child(
+                                parent, size, capacity, ParentLink.toRaw(parent, child, storage), Optional.empty()));
+            } else {
+                VhdFile vhd = VhdFile.read(file);
+                requireSize(parent, vhd.footer().currentSize(), size);
+                storage.create(
+                        child,
+                        NewVhd.child(parent, size, capacity, ParentLink.toVhd(vhd, child, storage), vhd.keyHash()));
+            }
+        }
+    }
+
+    private static void requireSize(Path parent, long found, long expected) throws DiskException {
+        if (found != expected) {
+            throw new DiskException(
+                    Errno.EMEDIUMTYPE, parent + ": has " + found + " bytes, but the disk has " + expected);
         }
     }
 
