@@ -194,18 +194,29 @@ class BlockDeviceTest {
     }
 
     @Test
-    void aPausedDeviceIsRefusedAndItsWaitingReadGoesOnAfterwards() {
+    void aPausedDeviceWithAWaitingReadIsRefusedAndThatGoesOnAfterwards() {
         String device = sandbox.attach("-n vhd:base.vhd");
 
         assertThat(sandbox.run("""
         dev=%s; tap-ctl pause -d $dev
         dd if=$dev iflag=direct bs=4k count=1 of=read status=none &
+        until tap-ctl stats -d $dev | grep -q '"reqs_outstanding": 1'; do :; done
         tap-ctl destroy -d $dev 2>&1 || TAPDISK_CONTROL_DIR=elsewhere tap-ctl destroy -d $dev 2>&1 || true
         tap-ctl unpause -d $dev; wait $!; tap-ctl destroy -d $dev
         """.formatted(device)))
                 .hasLineCount(2)
                 .contains("unpause it first", "no tapdisk of this user serves it");
         assertThat(sandbox.file("read")).hasSize(4096);
+    }
+
+    @Test
+    void aPausedDeviceWhoseImageIsGoneCanBeDestroyed() {
+        String device = sandbox.attach("-n vhd:base.vhd");
+
+        assertThat(sandbox.run("tap-ctl pause -d %1$s; rm base.vhd; tap-ctl destroy -f -d %1$s; tap-ctl list"
+                        .formatted(device)))
+                .isEmpty();
+        assertThat(sandbox.processes()).isEmpty();
     }
 
     @Test

@@ -60,12 +60,15 @@ class ControlTest {
     }
 
     @Test
-    void aFailedCreateLeavesNothing() {
+    void createLeavesNothingAfterAFailureOrADestroy() {
         assertThat(sandbox.attempt("tap-ctl create -a vhd:absent.vhd").status()).isEqualTo(Errno.ENOENT);
         assertThat(sandbox.attempt("tap-ctl create -a ram:size=1M -2 vhd:copy.vhd")
                         .err())
                 .contains("a secondary image", "not supported");
-        assertThat(sandbox.run("find ../control ! -type d; tap-ctl check")).isEqualTo("ok");
+        assertThat(
+                        sandbox.run(
+                                "tap-ctl destroy -d $(tap-ctl create -a ram:size=1M); find ../control ! -type d; tap-ctl check"))
+                .isEqualTo("ok");
         assertThat(sandbox.processes()).isEmpty();
     }
 

@@ -53,7 +53,7 @@ class LiveSnapshotTest {
 
     @Test
     void aRawDiskGoesOnAsAVhdWhoseParentOthersMayReadButNotWrite() {
-        String uri = sandbox.run("truncate -s 8M base.raw; tapdisk2 -n aio:base.raw --nbd s");
+        String uri = sandbox.run("truncate -s 8M base.raw; chmod 640 base.raw; tapdisk2 -n aio:base.raw --nbd s");
         sandbox.run("qemu-io -f raw -c 'write -P 1 0 8k' '%s'; sleep 1.1".formatted(uri));
         assertThat(sandbox.attempt("vhd-util snapshot -n child.vhd -p base.raw").err())
                 .contains("is running as aio:", "-m");
@@ -66,6 +66,7 @@ class LiveSnapshotTest {
                 """.formatted(uri)))
                 .startsWith("64\n")
                 .endsWith("state=0 args=vhd:" + sandbox.file("child.vhd"));
+        assertThat(sandbox.run("stat -c %a child.vhd")).isEqualTo("640");
         assertThat(sandbox.attempt("qemu-io -f raw -c 'write 0 512' base.raw").err())
                 .contains("lock");
     }
@@ -89,8 +90,7 @@ class LiveSnapshotTest {
 
         assertThat(sandbox.run("vhd-util snapshot -n a.vhd -p base.vhd; tap-ctl list"))
                 .endsWith("state=0x2a args=vhd:" + sandbox.file("base.vhd"));
-        assertThat(sandbox.attempt("tap-ctl snapshot -d s -n base.vhd").err())
-                .contains("would overwrite its own parent");
+        assertThat(sandbox.attempt("tap-ctl snapshot -d s -n a.vhd").err()).contains("a.vhd: File exists");
         assertThat(sandbox.run("tap-ctl snapshot -d s -n b.vhd; tap-ctl list"))
                 .endsWith("state=0x2a args=vhd:" + sandbox.file("b.vhd"));
         assertThat(sandbox.run("tap-ctl unpause -d s; tap-ctl list"))
@@ -104,14 +104,24 @@ class LiveSnapshotTest {
         sandbox.run("tapdisk2 -n ram:size=1M --nbd r");
 
         Map.of(
-                        "tap-ctl snapshot -d s -n absent/new.vhd", Errno.ENOENT,
-                        "tap-ctl snapshot -d s -n base.vhd", Errno.EINVAL,
-                        "tap-ctl snapshot -d s -n mnt", Errno.EISDIR,
-                        "tap-ctl snapshot -d r -n new.vhd", Errno.EOPNOTSUPP,
-                        "vhd-util snapshot -n new.vhd -p leaf.vhd -m", Errno.EINVAL,
-                        "vhd-util snapshot -n new.vhd -p leaf.vhd -S 2", Errno.EINVAL,
-                        "vhd-util snapshot -n new.vhd -p leaf.vhd -l 2", Errno.ENOSPC,
-                        "TAPDISK_CONTROL_DIR=elsewhere vhd-util snapshot -n new.vhd -p leaf.vhd", Errno.EBUSY)
+                        "tap-ctl snapshot -d s -n absent/new.vhd",
+                        Errno.ENOENT,
+                        "tap-ctl snapshot -d s -n base.vhd",
+                        Errno.EEXIST,
+                        "vhd-util snapshot -n base.vhd -p leaf.vhd",
+                        Errno.EINVAL,
+                        "tap-ctl snapshot -d s -n mnt",
+                        Errno.EISDIR,
+                        "tap-ctl snapshot -d r -n new.vhd",
+                        Errno.EOPNOTSUPP,
+                        "vhd-util snapshot -n new.vhd -p leaf.vhd -m",
+                        Errno.EINVAL,
+                        "vhd-util snapshot -n new.vhd -p leaf.vhd -S 2",
+                        Errno.EINVAL,
+                        "vhd-util snapshot -n new.vhd -p leaf.vhd -l 2",
+                        Errno.ENOSPC,
+                        "TAPDISK_CONTROL_DIR=elsewhere vhd-util snapshot -n new.vhd -p leaf.vhd",
+                        Errno.EBUSY)
                 .forEach(
                         (command, status) -> assertThat(sandbox.attempt(command).status())
                                 .as(command)

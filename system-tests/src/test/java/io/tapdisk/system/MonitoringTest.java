@@ -3,6 +3,7 @@ package io.tapdisk.system;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.withinPercentage;
 
+import io.tapdisk.Errno;
 import io.tapdisk.testing.Needs;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -67,6 +68,9 @@ class MonitoringTest {
         assertThat(lines)
                 .allMatch(line -> line.matches(
                         "# (HELP|TYPE) \\w+ .+|\\w+\\{(\\w+=\"([^\"\\\\]|\\\\[\"\\\\n])*+\",?)+} ([\\d.]+|NaN)"));
+        assertThat(lines)
+                .contains("tapdisk_up{pid=\"" + sandbox.processes().getFirst().pid() + "\"} 1");
+        assertThat(sandbox.attempt("tap-ctl stats --prometheus -m 9").status()).isEqualTo(Errno.ENODEV);
         assertThat(lines)
                 .anyMatch(line -> line.startsWith("tapdisk_bytes_total{")
                         && line.endsWith("/a \\\"диск\\\"\\\\\\n=.raw\",op=\"read\"} 409600"));

@@ -79,7 +79,7 @@ final class RingServer {
         }
         handOverResponses();
         if (stopping) {
-            if (!polling && !hasUnansweredRequests()) {
+            if (!polling && requestsTaken == responsesWritten) {
                 stopped.complete(this);
             }
             return;
@@ -129,10 +129,6 @@ final class RingServer {
             polling = true;
             loop.engine().submit(poll.prepare(Operation.Kind.POLL, 0, 0, 0).on(device.fd(), false));
         }
-    }
-
-    boolean hasUnansweredRequests() {
-        return requestsTaken != responsesWritten;
     }
 
     /** Completes once nothing touches the ring any more. */

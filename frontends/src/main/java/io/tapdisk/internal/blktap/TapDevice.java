@@ -134,10 +134,7 @@ public final class TapDevice implements Attachment {
 
     @Override
     public void detach() throws DiskException {
-        if (thread.call(disk -> disk.state() == Disk.State.PAUSED && server.hasUnansweredRequests())) {
-            throw new DiskException(
-                    Errno.EBUSY, node() + ": in use: requests are waiting for the paused disk; unpause it first");
-        }
+
         removalWanted = messages.isRemovalWanted();
         // OpenXT's driver finishes a removal only if it is the closing of the ring that takes the disk away.
         long result = ring.generation() == Generation.OPENXT && removalWanted ? -Errno.ENOTTY : removeDisk();

@@ -1,7 +1,6 @@
 package io.tapdisk.internal.fuse;
 
 import io.tapdisk.DiskException;
-import io.tapdisk.internal.disk.Disk;
 import io.tapdisk.internal.disk.DiskThread;
 import io.tapdisk.internal.frontend.Attachment;
 import io.tapdisk.internal.frontend.DeviceUsers;
@@ -18,14 +17,13 @@ final class FuseDevice implements Attachment {
     static final String FILE_PREFIX = "tapdisk-";
     static final Path FUSE = Path.of("/dev/fuse");
 
-    private final Disk disk;
     private final LoopDevice loop;
     private final String backingFile;
     private final CompletableFuture<Boolean> ended;
     private volatile boolean detaching;
 
-    private FuseDevice(Disk disk, LoopDevice loop, String backingFile, CompletableFuture<Boolean> ended) {
-        this.disk = disk;
+    private FuseDevice(LoopDevice loop, String backingFile, CompletableFuture<Boolean> ended) {
+
         this.loop = loop;
         this.backingFile = backingFile;
         this.ended = ended;
@@ -44,7 +42,7 @@ final class FuseDevice implements Attachment {
                 Descriptors.close(file);
             }
         }
-        FuseDevice device = new FuseDevice(disk.disk(), loop, loop.backingFile(), ended);
+        FuseDevice device = new FuseDevice(loop, loop.backingFile(), ended);
         var _ = ended.thenRun(() -> {
             if (!device.detaching) {
                 Thread.ofPlatform().name("device-lost").start(options.owner()::remove);
@@ -82,10 +80,7 @@ final class FuseDevice implements Attachment {
 
     @Override
     public void detach() throws DiskException {
-        // Unbinding waits in the kernel for the device's requests, beyond the reach of any signal.
-        if (disk.state() == Disk.State.PAUSED && !ended.isDone()) {
-            throw DeviceUsers.paused(loop.node());
-        }
+
         detaching = true;
         try {
             if (loop.backingFile().equals(backingFile)) {

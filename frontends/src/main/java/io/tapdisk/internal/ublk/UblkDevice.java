@@ -1,7 +1,6 @@
 package io.tapdisk.internal.ublk;
 
 import io.tapdisk.DiskException;
-import io.tapdisk.internal.disk.Disk;
 import io.tapdisk.internal.disk.DiskThread;
 import io.tapdisk.internal.frontend.Attachment;
 import io.tapdisk.internal.frontend.DeviceUsers;
@@ -18,7 +17,6 @@ final class UblkDevice implements Attachment {
     /** Where udev makes the nodes, a new one takes a moment to appear. */
     private static final Duration NODE_PATIENCE = Duration.ofSeconds(5);
 
-    private final Disk disk;
     private final DeviceInfo device;
     private final UblkQueue queue;
     private volatile boolean detaching;
@@ -27,8 +25,7 @@ final class UblkDevice implements Attachment {
         void run(DeviceInfo device) throws DiskException;
     }
 
-    private UblkDevice(Disk disk, DeviceInfo device, UblkQueue queue) {
-        this.disk = disk;
+    private UblkDevice(DeviceInfo device, UblkQueue queue) {
         this.device = device;
         this.queue = queue;
     }
@@ -70,7 +67,7 @@ final class UblkDevice implements Attachment {
             throw e;
         }
         Patience.await(NODE_PATIENCE, () -> Files.exists(device.blockNode()));
-        UblkDevice attached = new UblkDevice(disk.disk(), device, queue);
+        UblkDevice attached = new UblkDevice(device, queue);
         var _ = queue.ended().thenRun(() -> {
             if (!attached.detaching) {
                 Thread.ofPlatform().name("device-lost").start(owner::remove);
@@ -93,10 +90,7 @@ final class UblkDevice implements Attachment {
     public void detach() throws DiskException {
         try (UblkControl control = UblkControl.open()) {
             if (!queue.ended().isDone()) {
-                // Stopping waits for the device's requests, and a writer that is stuck in its close is invisible.
-                if (disk.state() == Disk.State.PAUSED) {
-                    throw DeviceUsers.paused(node());
-                }
+
                 DeviceUsers.requireNone(node());
                 detaching = true;
                 control.stop(device);

@@ -72,7 +72,7 @@ class UblkLabTest {
         lab.run("truncate -s 8M a.raw; tapdisk2 -n aio:a.raw; tap-ctl pause -d /dev/ublkb0;" + KILL);
         assertThat(lab.run("tap-ctl recover; tap-ctl list --json"))
                 .contains("\"device\": \"/dev/ublkb0\"", "\"frontend\": \"ublk\"", "\"state\": \"paused\"");
-        assertThat(lab.attempt("tap-ctl destroy -d /dev/ublkb0").err()).contains("unpause it first");
+
         lab.run("tap-ctl unpause -d /dev/ublkb0; mkfs.ext4 -q /dev/ublkb0; mount /dev/ublkb0 mnt;" + KILL
                 + "cp a.raw b.raw; mv b.raw a.raw");
 
@@ -92,5 +92,14 @@ class UblkLabTest {
                         .status())
                 .isNotZero();
         lab.run("tap-ctl destroy -d /dev/ublkb0");
+    }
+
+    @Test
+    void aPausedDiskWithAWriterStuckInItsCloseGoesOnlyByForce() {
+        lab.run(
+                "truncate -s 8M a.raw; tapdisk2 -n aio:a.raw; tap-ctl pause -d /dev/ublkb0; dd if=/dev/zero of=/dev/ublkb0 bs=4k count=1 &>/dev/null &");
+
+        assertThat(lab.attempt("tap-ctl destroy -d /dev/ublkb0").err()).contains("unpause it first");
+        lab.run("tap-ctl destroy -f -d /dev/ublkb0");
     }
 }

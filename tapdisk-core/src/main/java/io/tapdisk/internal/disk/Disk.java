@@ -10,12 +10,14 @@ import io.tapdisk.internal.file.ChangeLog;
 import io.tapdisk.internal.io.EventLoop;
 import io.tapdisk.internal.stats.DiskActivity;
 import io.tapdisk.internal.stats.LayerActivity;
+import io.tapdisk.internal.sys.FileStatus;
 import io.tapdisk.internal.sys.Syscall;
 import io.tapdisk.internal.util.Log;
 import java.util.ArrayDeque;
 import java.util.List;
 import java.util.Locale;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
@@ -52,6 +54,7 @@ public final class Disk {
     private @Nullable ChangeLog changeLog;
     private @Nullable Runnable whenDrained;
     private boolean flushesEachChange;
+    private boolean failsWhilePaused;
     private int inFlight;
     private volatile int lastWriteError;
 
@@ -117,8 +120,9 @@ public final class Disk {
         return environment;
     }
 
-    List<String> identities() {
-        return identities;
+    /** Returns the identity of the leaf's file, as {@link FileStatus} gives it, while that is open. */
+    public Optional<String> leafIdentity() {
+        return state == State.PAUSED ? Optional.empty() : identities.stream().findFirst();
     }
 
     Access access() {
@@ -128,6 +132,12 @@ public final class Disk {
     /** Has each change from now on marked in {@code log}, or in none. */
     public void trackChanges(@Nullable ChangeLog log) {
         changeLog = log;
+    }
+
+    /** Lets a device be removed from a paused disk: the kernel waits for every request first. */
+    public void failWhilePaused(boolean failing) {
+        failsWhilePaused = failing;
+        enter(state);
     }
 
     public void submit(Command command) {
@@ -147,6 +157,9 @@ public final class Disk {
             }
             command.forceUnitAccess |= flushesEachChange;
             Objects.requireNonNull(path).start(command);
+        } else if (state == State.PAUSED && failsWhilePaused) {
+            // The pause has flushed all that was ever accepted.
+            loop().defer(() -> answer(command, command.kind == Request.Kind.FLUSH ? 0 : Errno.EIO));
         } else {
             held.add(command);
         }
@@ -336,7 +349,7 @@ public final class Disk {
 
     private void enter(State next) {
         state = next;
-        while (!held.isEmpty()) {
+        for (int count = held.size(); count > 0; count--) {
             dispatch(held.remove());
         }
     }

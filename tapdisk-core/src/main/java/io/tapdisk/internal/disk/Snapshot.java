@@ -6,8 +6,10 @@ import io.tapdisk.ImageName;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.Driver;
 import io.tapdisk.driver.ImageFile;
+import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.file.AlignedFile;
 import io.tapdisk.internal.file.ChildMaker;
+import io.tapdisk.internal.file.LinuxStorage;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.HashSet;
@@ -40,15 +42,17 @@ public final class Snapshot {
         // A paused disk has given up its lock, and must not take a snapshot of what another is writing.
         try (ImageFile file =
                 environment.storage().open(Path.of(parent.location()), paused ? Access.READ : Access.INSPECT)) {
-            if (!paused
-                    && !AlignedFile.identityOf(file)
-                            .equals(disk.identities().stream().findFirst())) {
+            if (!paused && !AlignedFile.identityOf(file).equals(disk.leafIdentity())) {
                 throw new DiskException(
                         Errno.EINVAL,
                         parent.location()
                                 + ": is no longer the file that the disk has open, so a child would get the wrong parent");
             }
-            maker.createChild(child, parent, disk.size(), capacity, environment.storage());
+            // The guest's data goes there next, and must be no easier to read than before.
+            Storage storage = environment.storage() instanceof LinuxStorage real
+                    ? real.modelledOn(file.path())
+                    : environment.storage();
+            maker.createChild(child, parent, disk.size(), capacity, storage);
         }
         ImageName name = environment.drivers().absolute(new ImageName(driver.type(), child.toString()));
         try {

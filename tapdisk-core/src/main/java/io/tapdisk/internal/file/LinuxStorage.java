@@ -26,8 +26,20 @@ public final class LinuxStorage implements Storage {
 
     private final Consumer<Operation> engine;
 
+    private final Optional<Path> model;
+
     private LinuxStorage(Consumer<Operation> engine) {
+        this(engine, Optional.empty());
+    }
+
+    private LinuxStorage(Consumer<Operation> engine, Optional<Path> model) {
         this.engine = engine;
+        this.model = model;
+    }
+
+    /** Returns storage whose new files get the owner and mode of {@code file}, whatever this process's umask is. */
+    public LinuxStorage modelledOn(Path file) {
+        return new LinuxStorage(engine, Optional.of(file));
     }
 
     public static LinuxStorage on(IoEngine engine) {
@@ -93,14 +105,14 @@ public final class LinuxStorage implements Storage {
 
     private void writeAndRename(Path shownAs, Path target, Content content) throws DiskException {
         Path temporary = target.resolveSibling(".tapdisk-" + Long.toHexString(new Random().nextLong()) + ".tmp");
-        boolean replacing = Files.exists(target);
+        Optional<Path> like = Files.exists(target) ? Optional.of(target) : model;
         int flags = Descriptors.O_RDWR | Descriptors.O_CREAT | Descriptors.O_EXCL;
-        int fd = Descriptors.tryOpen(temporary, flags, replacing ? 0600 : NEW_FILE_MODE);
+        int fd = Descriptors.tryOpen(temporary, flags, like.isPresent() ? 0600 : NEW_FILE_MODE);
         Syscall.check(fd, shownAs + ": cannot create");
         try (ImageFile file = new AlignedFile(LinuxFile.adopt(shownAs, fd, Access.WRITE, engine))) {
             content.writeTo(file);
-            if (replacing) {
-                copyOwnerAndMode(target, temporary);
+            if (like.isPresent()) {
+                copyOwnerAndMode(like.get(), temporary);
             }
             file.syncNow();
             Files.move(temporary, target, StandardCopyOption.ATOMIC_MOVE);

@@ -22,7 +22,7 @@ public interface Attachment {
 
     /**
      * Stops taking commands; those already submitted still complete. While a device is in use this fails with {@code
-     * EBUSY}, and changes nothing.
+     * EBUSY}, and changes nothing. It waits for the device's requests, so a paused disk must be failing them.
      */
     void detach() throws DiskException;
 }

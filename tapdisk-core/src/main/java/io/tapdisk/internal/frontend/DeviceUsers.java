@@ -44,10 +44,6 @@ public final class DeviceUsers {
                 Errno.EBUSY, device + ": in use: it or a partition of it is mounted, or held by another device");
     }
 
-    public static DiskException paused(Path device) {
-        return new DiskException(Errno.EBUSY, device + ": the disk is paused; unpause it first");
-    }
-
     public static DiskException stillOpen(Path device) {
         return new DiskException(Errno.EBUSY, device + ": in use: a process has it open");
     }

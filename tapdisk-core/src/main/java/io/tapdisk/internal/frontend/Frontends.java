@@ -61,6 +61,6 @@ public final class Frontends {
         }
         throw new DiskException(
                 Errno.ENOSYS,
-                "cannot make a block device (" + String.join("; ", obstacles) + "); --nbd SOCKET needs none");
+                "cannot make a block device (" + String.join("; ", obstacles) + "); tapdisk2 --nbd SOCKET needs none");
     }
 }

@@ -1,5 +1,7 @@
 package io.tapdisk.internal.util;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.internal.sys.Descriptors;
@@ -20,6 +22,7 @@ import java.util.Set;
 public final class ControlFolder {
     private static final String VARIABLE = "TAPDISK_CONTROL_DIR";
     private static final String NAME = "blktap-control";
+    private static final int MAX_PATH_BYTES = 80;
     private static final Path SHARED_TEMPORARY = Path.of("/tmp");
     private static final Set<PosixFilePermission> OWNER_ONLY = PosixFilePermissions.fromString("rwx------");
 
@@ -50,6 +53,12 @@ public final class ControlFolder {
 
     /** Makes the folder if need be, and returns it if this user can put sockets there. */
     public static Path requireUsable() throws DiskException {
+        if (path().toString().getBytes(UTF_8).length > MAX_PATH_BYTES) {
+            throw new DiskException(
+                    Errno.ENAMETOOLONG,
+                    path() + ": a control folder's path may have at most " + MAX_PATH_BYTES
+                            + " bytes, to leave room for sockets");
+        }
         Path folder = create(path());
         if (!Files.isWritable(folder)) {
             throw DiskException.of(

@@ -31,6 +31,6 @@ class FrontendsTest {
     @Test
     void saysWhyNoneCan() {
         assertThatThrownBy(() -> Frontends.firstForBlockDevice(List.of(ring, socket)))
-                .hasMessage("cannot make a block device (ring: no module); --nbd SOCKET needs none");
+                .hasMessage("cannot make a block device (ring: no module); tapdisk2 --nbd SOCKET needs none");
     }
 }

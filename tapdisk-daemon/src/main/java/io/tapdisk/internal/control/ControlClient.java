@@ -126,7 +126,10 @@ public record ControlClient(int pid, Path socket) {
         } catch (ConnectException stale) {
             throw new DiskException(Errno.ECONNREFUSED, "it has died, leaving " + socket);
         } catch (SocketException e) {
-            throw Files.notExists(socket) ? new DiskException(Errno.ENOENT, "there is no " + socket) : e;
+            if (Files.notExists(socket)) {
+                throw new DiskException(Errno.ENOENT, "there is no " + socket);
+            }
+            throw Files.isWritable(socket) ? e : DiskException.of(Errno.EACCES, socket.toString());
         }
     }
 

@@ -6,8 +6,10 @@ package io.tapdisk.internal.control;
  * @param image {@code TYPE:PATH}, of any length
  * @param address what {@code tapdisk2} prints: the block device, or else the NBD URI
  * @param node the file behind that address
+ * @param identity that of the leaf's file while it is open, so that nobody need ask storage that may hang
  */
-public record Description(String image, String address, String node, String nbdUri, String frontend, String engine) {
+public record Description(
+        String image, String address, String node, String nbdUri, String frontend, String engine, String identity) {
     public boolean hasDevice() {
         return !nbdUri.equals(address);
     }
@@ -19,7 +21,8 @@ public record Description(String image, String address, String node, String nbdU
                 .with("node", node)
                 .with("nbd", nbdUri)
                 .with("frontend", frontend)
-                .with("engine", engine);
+                .with("engine", engine)
+                .with("identity", identity);
     }
 
     static Description decode(Fields fields) {
@@ -29,6 +32,7 @@ public record Description(String image, String address, String node, String nbdU
                 fields.text("node"),
                 fields.text("nbd"),
                 fields.text("frontend"),
-                fields.text("engine"));
+                fields.text("engine"),
+                fields.text("identity"));
     }
 }

@@ -32,7 +32,11 @@ final class Markers implements AutoCloseable {
     }
 
     static Path pathOf(int minor) throws DiskException {
-        return folder().resolve(PREFIX + minor);
+        return pathIn(folder(), minor);
+    }
+
+    static Path pathIn(Path folder, int minor) {
+        return folder.resolve(PREFIX + minor);
     }
 
     /** Waits for the lock, and removes the markers of killed daemons. */
@@ -56,7 +60,7 @@ final class Markers implements AutoCloseable {
     }
 
     private Path path(int minor) {
-        return folder.resolve(PREFIX + minor);
+        return pathIn(folder, minor);
     }
 
     boolean has(int minor) {

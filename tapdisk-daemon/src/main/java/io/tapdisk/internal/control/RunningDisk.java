@@ -10,34 +10,57 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
-import java.util.function.BiPredicate;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CompletionException;
 import java.util.function.Consumer;
+import java.util.function.Predicate;
 
 /** A minor, and the daemon that it is attached to. */
 public record RunningDisk(ControlClient daemon, int minor) {
     /** Returns each daemon that answers, with its disks. Sockets that killed daemons left are removed on the way. */
     public static Map<ControlClient, List<Listing>> survey(
-            List<ControlClient> candidates, Consumer<DiskException> onSilence) throws DiskException {
+            List<ControlClient> candidates,
+            Consumer<DiskException>
+                    onSilence) { // All are asked at once, so that silent ones cost one wait between them.
+        Map<ControlClient, CompletableFuture<List<Listing>>> answers = new LinkedHashMap<>();
+        candidates.forEach(daemon -> answers.put(daemon, askForList(daemon)));
         Map<ControlClient, List<Listing>> daemons = new LinkedHashMap<>();
-        for (ControlClient daemon : candidates) {
+        answers.forEach((daemon, answer) -> {
             try {
-                daemons.put(daemon, daemon.list());
-            } catch (DiskException e) {
-                if (e.errno() == Errno.ECONNREFUSED && !daemon.isRunning()) {
+                daemons.put(daemon, answer.join());
+            } catch (CompletionException e) {
+                if (!(e.getCause() instanceof DiskException failure)) {
+                    throw e;
+                }
+                if (failure.errno() == Errno.ECONNREFUSED && !daemon.isRunning()) {
                     daemon.removeSockets();
-                } else if (e.errno() == Errno.ETIMEDOUT) {
-                    onSilence.accept(e);
+                } else if (failure.errno() == Errno.ETIMEDOUT) {
+                    onSilence.accept(failure);
                 }
             }
-        }
+        });
         return daemons;
     }
 
-    /** Finds the disk behind any path to its device or socket. */
+    private static CompletableFuture<List<Listing>> askForList(ControlClient daemon) {
+        return CompletableFuture.supplyAsync(
+                () -> {
+                    try {
+                        return daemon.list();
+                    } catch (DiskException e) {
+                        throw new CompletionException(e);
+                    }
+                },
+                task -> Thread.ofPlatform().daemon().start(task));
+    }
+
+    /** Finds the disk behind any path to its device, socket or marker. */
     public static Optional<RunningDisk> at(Path node) throws DiskException {
+        Path markers = Markers.folder();
         return find(
                 node,
-                (disk, _) -> leadsTo(disk.nbdSocket(), node)
+                disk -> leadsTo(disk.nbdSocket(), node)
+                        || leadsTo(Markers.pathIn(markers, disk.minor), node)
                         || disk.describe()
                                 .filter(served -> leadsTo(Path.of(served.node()), node))
                                 .isPresent());
@@ -49,24 +72,21 @@ public record RunningDisk(ControlClient daemon, int minor) {
 
     /** Finds the disk of ours that has the file open as its leaf. */
     public static Optional<RunningDisk> runningOn(Path leaf) throws DiskException {
+        String identity = FileStatus.of(leaf).map(FileStatus::identity).orElse("none");
         return find(
                 leaf,
-                (disk, listing) -> listing.state() != Listing.PAUSED
-                        && FileStatus.isSameFile(
-                                Path.of(listing.image()
-                                        .substring(listing.image().indexOf(':') + 1)),
-                                leaf)
-                        && disk.describe().isPresent());
+                disk -> disk.describe()
+                        .filter(served -> served.identity().equals(identity))
+                        .isPresent());
     }
 
-    private static Optional<RunningDisk> find(Path sought, BiPredicate<RunningDisk, Listing> test)
-            throws DiskException {
+    private static Optional<RunningDisk> find(Path sought, Predicate<RunningDisk> test) throws DiskException {
         List<DiskException> silences = new ArrayList<>();
         for (Map.Entry<ControlClient, List<Listing>> daemon :
                 survey(ControlClient.all(), silences::add).entrySet()) {
             for (Listing listing : daemon.getValue()) {
                 RunningDisk disk = new RunningDisk(daemon.getKey(), listing.minor());
-                if (!listing.image().isEmpty() && test.test(disk, listing)) {
+                if (!listing.image().isEmpty() && test.test(disk)) {
                     return Optional.of(disk);
                 }
             }

@@ -111,9 +111,9 @@ final class Daemon {
     }
 
     /** Returns a warning for the user, or nothing. */
-    String close(Slot slot) throws DiskException {
+    String close(Slot slot, boolean force) throws DiskException {
         try {
-            return slot.close();
+            return slot.close(force);
         } catch (DiskException e) {
             if (slot.openDisk().isEmpty()) {
                 status = e.errno();
@@ -133,9 +133,9 @@ final class Daemon {
     }
 
     /** A failed last flush still closes the image, and then its daemon must not linger. */
-    String destroy(Slot slot, Slot.Ending ending) throws DiskException {
+    String destroy(Slot slot, Slot.Ending ending, boolean force) throws DiskException {
         try {
-            return close(slot);
+            return close(slot, force);
         } finally {
             if (slot.openDisk().isEmpty()) {
                 detach(slot, ending);
@@ -155,7 +155,7 @@ final class Daemon {
 
     private boolean tryToDestroy(Slot slot, boolean hasToldOfWait) {
         try {
-            destroy(slot, Slot.Ending.TIDY_UP);
+            destroy(slot, Slot.Ending.TIDY_UP, false);
         } catch (DiskException e) {
             if (slot.isDetached()) {
                 Log.always(e.getMessage());

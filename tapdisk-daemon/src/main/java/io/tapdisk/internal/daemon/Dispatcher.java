@@ -73,11 +73,15 @@ final class Dispatcher implements ControlServer.Handler {
             }
             case SNAPSHOT -> slot(minor).snapshot(SnapshotRequest.decode(request));
             case CLOSE, FORCE_CLOSE -> {
-                return Replies.followedBy(daemon.close(slot(minor)), type, minor);
+                return Replies.followedBy(daemon.close(slot(minor), type == MessageType.FORCE_CLOSE), type, minor);
             }
             case DETACH -> daemon.detach(slot(minor), Slot.Ending.KEEP_ALLOCATED);
             case DESTROY -> {
-                return Replies.followedBy(daemon.destroy(slot(minor), Slot.Ending.FREE), type, minor);
+                return Replies.followedBy(
+                        daemon.destroy(
+                                slot(minor), Slot.Ending.FREE, request.fields().flag("force")),
+                        type,
+                        minor);
             }
             default -> throw new IllegalArgumentException(type + " changes nothing");
         }

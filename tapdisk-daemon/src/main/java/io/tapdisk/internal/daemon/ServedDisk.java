@@ -15,10 +15,13 @@ import io.tapdisk.internal.disk.Environment;
 import io.tapdisk.internal.disk.Keeper;
 import io.tapdisk.internal.file.ChangeLog;
 import io.tapdisk.internal.frontend.Attachment;
+import io.tapdisk.internal.frontend.DeviceUsers;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.internal.frontend.Frontends;
 import io.tapdisk.internal.sys.FileStatus;
 import io.tapdisk.internal.util.Patience;
+import java.io.File;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -171,7 +174,8 @@ final class ServedDisk {
                 main.node().toString(),
                 nbd.orElseThrow().address(),
                 frontendName,
-                disk().loop().engine().name());
+                disk().loop().engine().name(),
+                disk().leafIdentity().orElse(""));
     }
 
     Json.Members stats(int minor) {
@@ -226,6 +230,12 @@ final class ServedDisk {
             throw new DiskException(
                     Errno.EAGAIN, request.parent().get() + ": its disk has just been paused or moved on; try again");
         }
+        // Only vhd-util, which names the parent, has a habit of replacing files to keep up.
+        if (request.parent().isEmpty()
+                && Files.isRegularFile(Path.of(request.child()))
+                && new File(request.child()).length() > 0) {
+            throw DiskException.of(Errno.EEXIST, request.child());
+        }
         RecoveryRecord.requireFitForParent(leaf);
         RecoveryRecord.requireWritable(Path.of(request.child()));
         thread.snapshot(Path.of(request.child()), request.capacity());
@@ -237,10 +247,10 @@ final class ServedDisk {
     }
 
     /** While the device is in use this fails and changes nothing. After any later failure the disk is closed. */
-    void close() throws DiskException {
+    void close(boolean force) throws DiskException {
         try {
             if (device.isPresent()) {
-                device.get().detach();
+                detach(device.get(), force);
             }
         } catch (DiskException e) {
             throw DiskException.of(e, disk().name().location());
@@ -250,6 +260,26 @@ final class ServedDisk {
         } finally {
             closed = true;
             record.ifPresent(RecoveryRecord::delete);
+        }
+    }
+
+    private void detach(Attachment attached, boolean force) throws DiskException {
+        if (disk().state() != Disk.State.PAUSED) {
+            attached.detach();
+            return;
+        }
+        if (!force && disk().activity().outstanding().get() > 0) {
+            throw new DiskException(
+                    Errno.EBUSY,
+                    attached.node()
+                            + ": requests are waiting for the paused disk; unpause it first, or fail them with -f");
+        }
+        DeviceUsers.requireNone(attached.node());
+        thread.run(disk -> disk.failWhilePaused(true));
+        try {
+            attached.detach();
+        } finally {
+            thread.run(disk -> disk.failWhilePaused(false));
         }
     }
 

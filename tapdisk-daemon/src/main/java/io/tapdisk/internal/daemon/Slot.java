@@ -23,6 +23,7 @@ final class Slot implements Owner {
     private final Consumer<Slot> onRemove;
     private volatile @Nullable ServedDisk served;
 
+    private volatile boolean pauseRequested;
     private boolean detached;
 
     Slot(Minor minor, Consumer<Slot> onRemove) {
@@ -49,7 +50,7 @@ final class Slot implements Owner {
             return new Listing(number(), Listing.RUNNING, "");
         }
         int state = switch (disk.disk().state()) {
-            case RUNNING -> Listing.RUNNING;
+            case RUNNING -> pauseRequested ? Listing.PAUSE_REQUESTED : Listing.RUNNING;
             case PAUSING -> Listing.PAUSE_REQUESTED;
             case PAUSED -> Listing.PAUSED;
             case CLOSING -> Listing.SHUTDOWN_REQUESTED;
@@ -110,7 +111,13 @@ final class Slot implements Owner {
 
     @Override
     public synchronized void pause() throws DiskException {
-        requireOpen().pause();
+        // The disk's own thread may be stuck in the kernel, and not have heard yet.
+        pauseRequested = true;
+        try {
+            requireOpen().pause();
+        } finally {
+            pauseRequested = false;
+        }
         log(requireOpen(), "paused");
     }
 
@@ -130,12 +137,12 @@ final class Slot implements Owner {
     }
 
     /** Does nothing unless a disk is open. Returns a warning for the user, or nothing. */
-    synchronized String close() throws DiskException {
+    synchronized String close(boolean force) throws DiskException {
         Optional<ServedDisk> disk = openDisk();
         if (disk.isEmpty()) {
             return "";
         }
-        disk.get().close();
+        disk.get().close(force);
         log(disk.get(), "closed");
         return disk.get().warning();
     }

@@ -17,7 +17,9 @@ final class CloseCommand extends Subcommand {
     @CommandLine.Mixin
     private final ReplyTimeout timeout = new ReplyTimeout();
 
-    @Option(names = "-f", description = "Accepted for blktap's sake; a device in use is still refused.")
+    @Option(
+            names = "-f",
+            description = "Fail the requests that wait for a paused disk. A device in use is still refused.")
     private boolean force;
 
     @Override

@@ -1,7 +1,10 @@
 package io.tapdisk.internal.tapctl;
 
 import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
 import io.tapdisk.internal.control.ControlClient;
+import io.tapdisk.internal.control.Fields;
+import io.tapdisk.internal.control.Message;
 import io.tapdisk.internal.control.MessageType;
 import io.tapdisk.internal.control.Minor;
 import io.tapdisk.internal.control.Minors;
@@ -33,7 +36,8 @@ final class DestroyCommand extends Subcommand {
 
     @Option(
             names = "-f",
-            description = "Give up on a device that awaits recovery, even in use. That is a power cut to it.")
+            description =
+                    "Fail the requests that wait for a paused disk. Remove a device that awaits recovery even in use, as a power cut would.")
     private boolean force;
 
     @Override
@@ -53,9 +57,19 @@ final class DestroyCommand extends Subcommand {
     }
 
     private void destroy(RunningDisk disk) throws DiskException {
+        if (!disk.daemon().isRunning() && Minors.taken().contains(disk.minor())) {
+            throw new DiskException(
+                    Errno.ENOENT,
+                    disk.daemon() + " is not running; if minor " + disk.minor()
+                            + " was its, release that with tap-ctl free");
+        }
         boolean last = disk.daemon().list().size() == 1;
         if (disk.describe().isPresent()) {
-            warn(disk.ask(MessageType.DESTROY, timeout.limit()).trailer());
+            warn(disk.daemon()
+                    .call(
+                            Message.request(MessageType.DESTROY, disk.minor(), new Fields().with("force", force)),
+                            timeout.limit())
+                    .trailer());
         } else {
             disk.ask(MessageType.CLOSE, timeout.limit());
             disk.ask(MessageType.DETACH, timeout.limit());

@@ -31,7 +31,7 @@ final class DiskOptions {
     @Option(
             names = "-d",
             paramLabel = "DEVICE",
-            description = "The device or URI that tapdisk2 printed, or the NBD socket.")
+            description = "An open disk, by what tapdisk2 or create printed, or by its NBD socket.")
     private @Nullable String address;
 
     @Option(names = "-p", paramLabel = "PID", description = "The daemon, as tap-ctl list shows it. Needs -m.")
@@ -66,10 +66,16 @@ final class DiskOptions {
     /** Returns the rows that fit whichever of the options were given. */
     List<Row> select(Consumer<String> onSilence) throws DiskException {
         Optional<RunningDisk> named = address == null ? Optional.empty() : Optional.of(require());
-        return Row.survey(pid == null ? ControlClient.all() : List.of(ControlClient.of(pid)), onSilence).stream()
-                .filter(row ->
-                        (minor == null || minor.equals(row.minor())) && (named.isEmpty() || named.equals(row.disk())))
-                .toList();
+        List<Row> rows =
+                Row.survey(pid == null ? ControlClient.all() : List.of(ControlClient.of(pid)), onSilence).stream()
+                        .filter(row -> (pid == null || pid.equals(row.pid()))
+                                && (minor == null || minor.equals(row.minor()))
+                                && (named.isEmpty() || named.equals(row.disk())))
+                        .toList();
+        if (isGiven() && rows.stream().allMatch(row -> row.image() == null)) {
+            throw new DiskException(Errno.ENODEV, this + ": no such disk is open");
+        }
+        return rows;
     }
 
     /** Returns true unless an option that was given speaks of another disk. The pid is the dead daemon's. */

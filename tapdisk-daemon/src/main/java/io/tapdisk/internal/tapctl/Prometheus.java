@@ -18,8 +18,10 @@ final class Prometheus {
         this.samples = samples;
     }
 
-    static List<String> linesFor(List<Sample> samples) {
+    static List<String> linesFor(Map<Integer, Boolean> daemonsAnswering, List<Sample> samples) {
         Prometheus out = new Prometheus(samples);
+        out.family("tapdisk_up", "gauge", "Whether the daemon answers.");
+        daemonsAnswering.forEach((pid, up) -> out.lines.add("tapdisk_up{pid=\"" + pid + "\"} " + (up ? 1 : 0)));
         out.gauge(
                 "tapdisk_paused",
                 "Whether the disk is paused.",

@@ -1,5 +1,7 @@
 package io.tapdisk.internal.tapctl;
 
+import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
 import io.tapdisk.internal.control.ControlClient;
 import java.time.Duration;
 import picocli.CommandLine.Option;
@@ -9,7 +11,10 @@ final class ReplyTimeout {
     @Option(names = "-t", paramLabel = "SECONDS", description = "Stop waiting after this long, with status 110.")
     private int seconds;
 
-    Duration limit() {
+    Duration limit() throws DiskException {
+        if (seconds < 0) {
+            throw new DiskException(Errno.EINVAL, "-t " + seconds + " is not a time");
+        }
         return seconds > 0 ? Duration.ofSeconds(seconds) : ControlClient.UNLIMITED;
     }
 }

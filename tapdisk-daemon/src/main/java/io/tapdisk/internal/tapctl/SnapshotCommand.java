@@ -16,7 +16,7 @@ final class SnapshotCommand extends Subcommand {
     @CommandLine.Mixin
     private final DiskOptions target = new DiskOptions();
 
-    @Option(names = "-n", required = true, paramLabel = "CHILD", description = "The new image.")
+    @Option(names = "-n", required = true, paramLabel = "CHILD", description = "The new image, which must not exist.")
     private String child = "";
 
     @Override

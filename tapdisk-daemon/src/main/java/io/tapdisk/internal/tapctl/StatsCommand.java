@@ -1,6 +1,11 @@
 package io.tapdisk.internal.tapctl;
 
 import io.tapdisk.DiskException;
+import io.tapdisk.internal.control.ControlClient;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.TreeMap;
 import picocli.CommandLine;
 import picocli.CommandLine.Option;
 
@@ -23,6 +28,12 @@ final class StatsCommand extends Subcommand {
             print(target.require().stats() + "\n");
             return;
         }
-        Prometheus.linesFor(Sample.of(target.select(this::warn))).forEach(this::print);
+        List<Row> rows = target.select(this::warn);
+        Map<Integer, Boolean> answered = new TreeMap<>();
+        if (!target.isGiven()) {
+            ControlClient.all().forEach(daemon -> answered.put(daemon.pid(), false));
+        }
+        rows.stream().map(Row::pid).filter(Objects::nonNull).forEach(pid -> answered.put(pid, true));
+        Prometheus.linesFor(answered, Sample.of(rows)).forEach(this::print);
     }
 }
