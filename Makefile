@@ -5,7 +5,7 @@ LAB_TESTS := *LabTest
 SOURCES := pom.xml $(wildcard */pom.xml) $(shell find */src -path '*/src/test' -prune -o -print)
 SCRIPTS := .ci/run $(wildcard scripts/* distribution/src/bin/* distribution/src/libexec/* system-tests/src/lab/*)
 
-.PHONY: all demo test test-lab bench bench-jmh format clean
+.PHONY: all demo test test-lab soak bench bench-jmh format clean
 .NOTPARALLEL:
 
 all: $(DIST)/.built
@@ -32,6 +32,12 @@ test-lab:
 	@scripts/require-tools build lab
 	@system-tests/src/lab/machines prepare
 	$(MAVEN) --projects system-tests --also-make -Dtest='$(LAB_TESTS)' -Dsurefire.failIfNoSpecifiedTests=false verify
+
+# The modules run side by side, since each keeps only one core busy.
+soak:
+	@scripts/require-tools build test
+	$(MAVEN) --threads 3 -Dsoak=true -Dtest.minutes=120 -Dtest='CrashTest,FaultTest,*FuzzTest,RealKillTest' \
+	  -Dsurefire.failIfNoSpecifiedTests=false verify
 
 bench: all benchmarks/target/lib/.built
 	@scripts/require-tools bench

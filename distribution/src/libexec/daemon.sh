@@ -6,7 +6,7 @@ shift
 wants_foreground() {
   while (($# > 0)); do
     [[ $1 =~ ^-R*D ]] && return
-    [[ $1 =~ ^(-R*n|--nbd|--frontend)$ ]] && shift
+    [[ $1 =~ ^(-R*[nt]|--nbd|--frontend|--confine)$ ]] && shift
     shift
   done
   return 1

@@ -19,7 +19,7 @@ import picocli.CommandLine.Option;
 @CommandLine.Command(
         name = "bench",
         description =
-                "Runs fio against tapdisk2 on a filled VHD, and against its peers on a raw file. Then measures the blktap2 ring, and live snapshots.",
+                "Runs fio against tapdisk2 on a filled VHD, and against its peers on a raw file. Then measures the blktap2 ring, live snapshots, and opening large disks.",
         footer = "  make bench ARGS='--rounds 3 --folder /srv'")
 public final class SideBySide implements Callable<Integer> {
     static final String BIN = "target/dist/bin/";
@@ -28,7 +28,8 @@ public final class SideBySide implements Callable<Integer> {
     enum Part {
         NBD,
         RING,
-        SNAPSHOT
+        SNAPSHOT,
+        OPENING
     }
 
     private final List<Contestant> contestants = new ArrayList<>();
@@ -89,6 +90,9 @@ public final class SideBySide implements Callable<Integer> {
                 Programs.run(BIN + "vhd-util", "snapshot", "-n", leaf.toString(), "-p", vhd.toString());
                 SnapshotStall.run(load, leaf, sockets.resolve("snapshots"), out);
             }
+        }
+        if (parts.contains(Part.OPENING)) {
+            OpeningCost.run(images, out);
         }
         return 0;
     }

@@ -74,20 +74,29 @@ class HostStorageTest {
         writesAndReadsBack("vhd:mnt/d.vhd", false);
     }
 
-    @Test
-    void aFullFileSystemFailsWritesAndLosesNothingFlushed() {
-        sandbox.needsLoopDevices();
-        sandbox.run("mount -t tmpfs -o size=6M tmpfs mnt; vhd-util create -n mnt/d.vhd -s 64");
+    @ParameterizedTest
+    @ValueSource(strings = {"ext4", "xfs"})
+    void aFullFileSystemFailsWritesAndLosesNothingFlushed(String kind) {
+        Needs.tools("mkfs." + kind);
+        String device = sandbox.scratchDevice("320M", 512);
+        sandbox.run("""
+                mkfs.%1$s -q %2$s; mount %2$s mnt; vhd-util create -n mnt/d.vhd -s 64
+                fallocate -l $(($(stat -f -c '%%a * %%S' mnt) - (6 << 20))) mnt/ballast
+                """.formatted(kind, device));
         String uri = sandbox.serveNbd("-n vhd:mnt/d.vhd");
         sandbox.run("qemu-io -f raw -c 'write -P 1 0 3M' -c flush " + uri);
 
-        assertThat(sandbox.attempt("qemu-io -f raw -c 'write -P 2 8M 16M' " + uri)
+        assertThat(sandbox.attempt("qemu-io -f raw -c 'write -P 2 8M 48M' " + uri)
                         .out())
                 .contains("No space left on device");
-        sandbox.run("mount -o remount,size=64M mnt; qemu-io -f raw -c 'write -P 3 8M 16M' " + uri);
+        sandbox.destroy(uri);
+        sandbox.run("qemu-io -f raw -c 'read -P 1 0 3M' -c 'write -P 4 1M 1M' " + sandbox.serveNbd("-n vhd:mnt/d.vhd"));
+        sandbox.run("rm mnt/ballast; sync -f mnt; qemu-io -f raw -c 'write -P 3 8M 24M' " + uri);
         sandbox.destroy(uri);
 
-        assertThat(sandbox.run("qemu-io -f vpc -c 'read -q -P 1 0 3M' -c 'read -q -P 3 8M 16M' mnt/d.vhd"))
+        assertThat(
+                        sandbox.run(
+                                "qemu-io -f vpc -c 'read -q -P 1 0 1M' -c 'read -q -P 4 1M 1M' -c 'read -q -P 3 8M 24M' mnt/d.vhd"))
                 .isEmpty();
     }
 

@@ -6,13 +6,14 @@ import io.tapdisk.DiskException;
 import io.tapdisk.ImageName;
 import io.tapdisk.driver.Driver;
 import io.tapdisk.driver.Request;
-import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.disk.Command;
 import io.tapdisk.internal.disk.Disk;
 import io.tapdisk.internal.disk.Drivers;
 import io.tapdisk.internal.disk.Environment;
 import io.tapdisk.internal.disk.Keeper;
+import io.tapdisk.internal.file.FileStorage;
 import io.tapdisk.internal.file.LinuxStorage;
+import io.tapdisk.internal.file.PatientFile;
 import io.tapdisk.internal.io.Engines;
 import io.tapdisk.internal.io.EventLoop;
 import io.tapdisk.internal.io.IoEngine;
@@ -20,10 +21,12 @@ import io.tapdisk.internal.sys.Memory;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
 import java.lang.foreign.ValueLayout;
+import java.time.Duration;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicBoolean;
 
 /** Drives a disk from the test's own thread, as a front end would. */
 public final class DiskClient implements AutoCloseable {
@@ -48,7 +51,15 @@ public final class DiskClient implements AutoCloseable {
                 Disk.open(
                         image,
                         false,
-                        new Environment(loop, storage, new Drivers(List.of(drivers)), Optional.of(keeper))));
+                        new Environment(
+                                loop, storage, new Drivers(List.of(drivers)), Optional.of(keeper), Optional.empty())));
+    }
+
+    public static DiskClient patient(SimulatedStorage storage, ImageName image, Duration timeout, List<Driver> drivers)
+            throws DiskException {
+        EventLoop loop = new EventLoop(storage.engine());
+        storage.wrapFiles(PatientFile.wrapper(loop, timeout));
+        return new DiskClient(loop, Disk.open(image, false, new Environment(loop, storage, new Drivers(drivers))));
     }
 
     public static DiskClient real(String image, boolean readOnly, Driver... drivers) throws DiskException {
@@ -56,7 +67,8 @@ public final class DiskClient implements AutoCloseable {
         return open(engine, LinuxStorage.on(engine), image, readOnly, drivers);
     }
 
-    private static DiskClient open(IoEngine engine, Storage storage, String image, boolean readOnly, Driver... drivers)
+    private static DiskClient open(
+            IoEngine engine, FileStorage storage, String image, boolean readOnly, Driver... drivers)
             throws DiskException {
         EventLoop loop = new EventLoop(engine);
         try {
@@ -167,6 +179,13 @@ public final class DiskClient implements AutoCloseable {
 
     public int flush() {
         return attempt(asking(Request.Kind.FLUSH, 0, 0));
+    }
+
+    /** Lets timers run, and what they start. */
+    public void idle(Duration time) {
+        AtomicBoolean over = new AtomicBoolean();
+        loop.timer(() -> over.set(true)).start(time.toMillis());
+        loop.runUntil(() -> over.get() && loop.isIdle());
     }
 
     public void pause() throws DiskException {

@@ -5,13 +5,13 @@ import java.util.Arrays;
 import java.util.Random;
 import java.util.function.Consumer;
 
-/** One simulated file or volume, with a volatile cache: a power cut keeps any subset of the unsynced sector changes. */
+/** One simulated file or volume, with a volatile cache: a power cut keeps any subset of the unsynced changes to its sectors and its size. */
 public final class Medium {
     private static final int SECTOR = 512;
     private static final int STALE_BYTE = 0xEE;
 
     private final boolean blockDevice;
-    private final SparseBytes current;
+    private SparseBytes current;
     private final SparseBytes durable;
     private final ArrayDeque<Consumer<SparseBytes>> unsynced = new ArrayDeque<>();
     private long changes;
@@ -24,6 +24,11 @@ public final class Medium {
 
     public static Medium emptyFile() {
         return new Medium(false, new SparseBytes(0, 0));
+    }
+
+    /** A file whose holes, and whose new space, show an earlier tenant's bytes. */
+    static Medium fileOnUsedSpace() {
+        return new Medium(false, new SparseBytes(0, STALE_BYTE));
     }
 
     /** A volume is full of an earlier tenant's bytes. */
@@ -45,6 +50,10 @@ public final class Medium {
     }
 
     public void write(long position, byte[] bytes) {
+        long end = position + bytes.length;
+        if (bytes.length > 0 && end > current.size()) {
+            change(content -> content.growTo(end));
+        }
         int done = 0;
         while (done < bytes.length) {
             long at = position + done;
@@ -56,6 +65,11 @@ public final class Medium {
 
     public void resize(long size) {
         change(content -> content.resize(size));
+    }
+
+    /** Grows the file with zeros, which the file system vouches for. */
+    void allocate(long size) {
+        change(content -> content.allocate(size));
     }
 
     private void change(Consumer<SparseBytes> change) {
@@ -75,7 +89,17 @@ public final class Medium {
         SparseBytes survivor = durable.copy();
         double keep = random.nextDouble();
         unsynced.stream().filter(_ -> random.nextDouble() < keep).forEach(change -> change.accept(survivor));
-        return new Medium(blockDevice, survivor);
+        return new Medium(blockDevice, survivor.withoutWhatIsPastTheEnd());
+    }
+
+    /** As Linux does when a sync fails: what is dropped is gone, and the next sync succeeds without it. */
+    void dropSomeUnsynced(Random random) {
+        for (int count = unsynced.size(); count > 0; count--) {
+            Consumer<SparseBytes> change = unsynced.remove();
+            unsynced.add(random.nextBoolean() ? change : _ -> {});
+        }
+        current = durable.copy();
+        unsynced.forEach(change -> change.accept(current));
     }
 
     /** The host's cache outlives a process, so the copy has the same unsynced changes. */

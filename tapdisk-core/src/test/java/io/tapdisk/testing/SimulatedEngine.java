@@ -1,5 +1,7 @@
 package io.tapdisk.testing;
 
+import static org.assertj.core.api.Assertions.assertThat;
+
 import io.tapdisk.internal.io.IoEngine;
 import io.tapdisk.internal.io.Operation;
 import java.util.ArrayList;
@@ -30,9 +32,10 @@ public final class SimulatedEngine implements IoEngine {
         return Integer.MAX_VALUE;
     }
 
+    /** Nothing ever happens on a descriptor here, so a poll waits for ever. */
     @Override
     public void submit(Operation operation) {
-        throw new UnsupportedOperationException("only files are simulated");
+        assertThat(operation.kind()).as("only files are simulated").isEqualTo(Operation.Kind.POLL);
     }
 
     @Override
@@ -66,6 +69,11 @@ public final class SimulatedEngine implements IoEngine {
     @Override
     public long nanoTime() {
         return now;
+    }
+
+    @Override
+    public void sleep(long nanos) {
+        now += nanos;
     }
 
     @Override

@@ -1,7 +1,5 @@
 package io.tapdisk.testing;
 
-import static org.assertj.core.api.Assertions.assertThat;
-
 import io.tapdisk.Errno;
 import io.tapdisk.driver.Access;
 import io.tapdisk.internal.file.RawFile;
@@ -13,6 +11,11 @@ import java.nio.file.Path;
 
 /** A {@link Medium} as the kernel would offer it. It is as strict about alignment as O_DIRECT. */
 record SimulatedFile(Path path, Medium medium, Access access, SimulatedStorage storage) implements RawFile {
+    @Override
+    public Path realPath() {
+        return path.normalize();
+    }
+
     @Override
     public String identity() {
         return path.normalize().toString();
@@ -44,19 +47,35 @@ record SimulatedFile(Path path, Medium medium, Access access, SimulatedStorage s
         return carryOut(operation, medium.changes());
     }
 
-    /** A sync covers only what had completed when it was submitted. */
+    /** A sync covers only what had completed when it was submitted. A transfer that fails may have been half done. */
     private long carryOut(Operation operation, long changesAtSubmission) {
         int errno = storage.intercept(operation);
-        if (errno != 0) {
-            return -errno;
+        if (errno == 0) {
+            return perform(operation, changesAtSubmission);
         }
+        boolean transfers =
+                operation.kind() == Operation.Kind.READ || operation.kind().writesData();
+        long part = Memory.alignDown(operation.length() / 2, alignment());
+        Operation start =
+                Operation.calling(_ -> {}).prepare(operation.kind(), operation.address(), part, operation.position());
+        if (errno == SimulatedStorage.SHORT) {
+            return perform(transfers && part > 0 ? start : operation, changesAtSubmission);
+        }
+        if (operation.kind() == Operation.Kind.SYNC) {
+            medium.dropSomeUnsynced(storage.random());
+        } else if (transfers && part > 0 && storage.random().nextBoolean()) {
+            perform(start, changesAtSubmission);
+        }
+        return -errno;
+    }
+
+    private long perform(Operation operation, long changesAtSubmission) {
         long position = operation.position();
         long size = medium.content().size();
         int inFile = Math.clamp(size - position, 0, (int) operation.length());
-        if (operation.kind() == Operation.Kind.READ || operation.kind() == Operation.Kind.WRITE) {
-            assertThat((position | operation.length() | operation.address()) % alignment())
-                    .as("misalignment")
-                    .isZero();
+        if ((operation.kind() == Operation.Kind.READ || operation.kind() == Operation.Kind.WRITE)
+                && (position | operation.length() | operation.address()) % alignment() != 0) {
+            throw new AssertionError(path + ": a misaligned " + operation.kind());
         }
         long changesBefore = medium.changes();
         long result = 0;
@@ -72,7 +91,7 @@ record SimulatedFile(Path path, Medium medium, Access access, SimulatedStorage s
                 result = operation.length();
             }
             case SYNC -> medium.sync(changesAtSubmission);
-            case ALLOCATE -> medium.resize(Math.max(size, position + operation.length()));
+            case ALLOCATE -> medium.allocate(position + operation.length());
             case PUNCH_HOLE, ZERO_RANGE -> medium.write(position, new byte[inFile]);
             case TRUNCATE -> medium.resize(position);
             case SEEK_DATA -> result = position < size ? position : -Errno.ENXIO;

@@ -4,26 +4,40 @@ import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.ImageFile;
-import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.file.AlignedFile;
+import io.tapdisk.internal.file.FileStorage;
+import io.tapdisk.internal.file.RawFile;
 import io.tapdisk.internal.io.Operation;
+import io.tapdisk.internal.sys.Syscall;
 import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Random;
 import java.util.TreeMap;
+import java.util.function.Consumer;
 import java.util.function.ToIntFunction;
 import java.util.function.UnaryOperator;
 
-/** Files in memory, beneath the real alignment layer, with power cuts and injected faults. */
-public final class SimulatedStorage implements Storage {
+/** Files in memory, beneath the real alignment layer and the real way of making files, with power cuts and faults. */
+public final class SimulatedStorage extends FileStorage {
+    /** In place of an errno, has a transfer do only part of its work. */
+    public static final int SHORT = -1;
+
     private final Map<Path, Medium> media = new TreeMap<>();
+    private final Map<Path, Medium> durableNames = new TreeMap<>();
+    private final List<Consumer<Map<Path, Medium>>> unsyncedRenames = new ArrayList<>();
     private final SimulatedEngine engine;
+    private final Random random;
     private final int alignment;
     private ToIntFunction<Operation> interceptor = _ -> 0;
+    private UnaryOperator<RawFile> wrapper = file -> file;
+    private boolean staleNewSpace;
 
     public SimulatedStorage(long seed, int alignment) {
         engine = new SimulatedEngine(seed);
+        random = new Random(seed);
         this.alignment = alignment;
     }
 
@@ -35,6 +49,10 @@ public final class SimulatedStorage implements Storage {
         return alignment;
     }
 
+    Random random() {
+        return random;
+    }
+
     /** The function sees each operation just before it takes effect, and returns an errno to fail it with, or zero. */
     public void beforeEachOperation(ToIntFunction<Operation> function) {
         interceptor = function;
@@ -44,8 +62,20 @@ public final class SimulatedStorage implements Storage {
         return interceptor.applyAsInt(operation);
     }
 
+    /** Puts a further layer on each file that is opened from now on. */
+    public void wrapFiles(UnaryOperator<RawFile> outer) {
+        UnaryOperator<RawFile> inner = wrapper;
+        wrapper = file -> outer.apply(inner.apply(file));
+    }
+
+    /** Has even regular files show garbage in space that they gain. */
+    public void fillNewSpaceWithGarbage() {
+        staleNewSpace = true;
+    }
+
     public Medium add(String path, Medium medium) {
         media.put(Path.of(path), medium);
+        durableNames.put(Path.of(path), medium);
         return medium;
     }
 
@@ -54,34 +84,62 @@ public final class SimulatedStorage implements Storage {
     }
 
     /** Returns what another machine would find after a power cut now. This storage carries on. */
-    public SimulatedStorage afterPowerCut(Random random) {
-        return copy(random, medium -> medium.afterPowerCut(random));
+    public SimulatedStorage afterPowerCut(Random fate) {
+        Map<Path, Medium> names = new TreeMap<>(durableNames);
+        unsyncedRenames.stream().filter(_ -> fate.nextBoolean()).forEach(rename -> rename.accept(names));
+        return copy(fate, names, medium -> medium.afterPowerCut(fate));
     }
 
     /** Returns what another process would find if this one were killed now. This storage carries on. */
-    public SimulatedStorage afterKill(Random random) {
-        return copy(random, Medium::afterKill);
+    public SimulatedStorage afterKill(Random fate) {
+        return copy(fate, media, Medium::afterKill);
     }
 
-    private SimulatedStorage copy(Random random, UnaryOperator<Medium> fate) {
-        SimulatedStorage survivor = new SimulatedStorage(random.nextLong(), alignment);
-        media.forEach((path, medium) -> survivor.media.put(path, fate.apply(medium)));
+    private SimulatedStorage copy(Random fate, Map<Path, Medium> names, UnaryOperator<Medium> survive) {
+        SimulatedStorage survivor = new SimulatedStorage(fate.nextLong(), alignment);
+        survivor.staleNewSpace = staleNewSpace;
+        names.forEach((path, medium) -> survivor.add(path.toString(), survive.apply(medium)));
         return survivor;
     }
 
     @Override
     public ImageFile open(Path path, Access access) throws DiskException {
         Path found = locate(path).orElseThrow(() -> DiskException.of(Errno.ENOENT, path.toString()));
-        return new AlignedFile(new SimulatedFile(path, media.get(found), access, this));
+        return new AlignedFile(wrapper.apply(new SimulatedFile(path, media.get(found), access, this)));
+    }
+
+    /** Its own name is never looked for again, so only its rename is simulated. */
+    @Override
+    protected ImageFile createTemporary(Path temporary, Path target, Path shownAs) throws DiskException {
+        media.put(temporary, staleNewSpace ? Medium.fileOnUsedSpace() : Medium.emptyFile());
+        return open(temporary, Access.WRITE);
     }
 
     @Override
-    public void create(Path path, Content content) throws DiskException {
-        media.compute(path, (_, old) -> old != null && old.isBlockDevice() ? old : Medium.emptyFile());
-        try (ImageFile file = open(path, Access.WRITE)) {
-            content.writeTo(file);
-            file.syncNow();
+    protected void rename(Path from, Path to) {
+        Medium moved = media.remove(from);
+        changeName(names -> names.put(to, moved));
+    }
+
+    @Override
+    public void remove(Path path) {
+        if (media.containsKey(path) && !media.get(path).isBlockDevice()) {
+            changeName(names -> names.remove(path));
         }
+    }
+
+    private void changeName(Consumer<Map<Path, Medium>> change) {
+        change.accept(media);
+        unsyncedRenames.add(change);
+    }
+
+    @Override
+    protected void syncFolder(Path folder) throws DiskException {
+        Syscall.check(
+                -Math.max(0, intercept(Operation.calling(_ -> {}).prepare(Operation.Kind.SYNC, 0, 0, 0))),
+                folder.toString());
+        unsyncedRenames.forEach(change -> change.accept(durableNames));
+        unsyncedRenames.clear();
     }
 
     @Override

@@ -43,7 +43,22 @@ public final class SparseBytes {
         byte[] sector = sectors.getOrDefault(position / SECTOR, untouched).clone();
         System.arraycopy(bytes, 0, sector, (int) (position % SECTOR), bytes.length);
         sectors.put(position / SECTOR, sector);
-        size = Math.max(size, position + bytes.length);
+    }
+
+    void growTo(long newSize) {
+        size = Math.max(size, newSize);
+    }
+
+    void allocate(long newSize) {
+        for (long sector = Math.ceilDiv(size, SECTOR); untouched[0] != 0 && sector * SECTOR < newSize; sector++) {
+            sectors.put(sector, new byte[SECTOR]);
+        }
+        growTo(newSize);
+    }
+
+    SparseBytes withoutWhatIsPastTheEnd() {
+        resize(size);
+        return this;
     }
 
     void resize(long newSize) {

@@ -10,6 +10,7 @@ import io.tapdisk.internal.aio.AioDriver;
 import io.tapdisk.internal.io.Operation;
 import io.tapdisk.testing.DiskClient;
 import io.tapdisk.testing.HeapDriver;
+import io.tapdisk.testing.SectorHistory;
 import io.tapdisk.testing.SimulatedStorage;
 import java.nio.file.Path;
 import java.util.ArrayList;
@@ -35,7 +36,7 @@ class KillTest {
 
     private static SimulatedStorage createChain(long seed, int alignment) throws DiskException {
         SimulatedStorage storage = new SimulatedStorage(seed, alignment);
-        storage.create(Path.of("/base"), file -> file.writeNow(0, SectorHistory.stamped(SECTORS, PARENT_STAMP)));
+        storage.create(Path.of("/base"), file -> file.writeNow(0, SectorHistory.stamped(0, SECTORS, PARENT_STAMP)));
         Images.child(storage, "/leaf", new ImageName("aio", "/base"), SECTORS * 512, 8192);
         return storage;
     }
@@ -67,7 +68,7 @@ class KillTest {
 
     private DiskClient.Call write(int first, int count, int stamp, Runnable afterAnswer) {
         history.started(first, count, stamp);
-        return DiskClient.writing(first * 512L, SectorHistory.stamped(count, stamp))
+        return DiskClient.writing(first * 512L, SectorHistory.stamped(first, count, stamp))
                 .whenDone(() -> {
                     history.completed(first, count, true);
                     afterAnswer.run();
@@ -95,14 +96,14 @@ class KillTest {
 
     private SimulatedStorage killedAfterAWrite(HeapKeeper keeper) throws DiskException {
         SimulatedStorage storage = createChain(1, 512);
-        open(storage, keeper).write(0, SectorHistory.stamped(1, 1));
+        open(storage, keeper).write(0, SectorHistory.stamped(0, 1, 1));
         return storage.afterKill(random);
     }
 
     @Test
     void withoutTheKeptMemoryThatWriteWouldBeLost() throws DiskException {
         try (DiskClient client = Images.open(killedAfterAWrite(HeapKeeper.withRoomFor(8)), LEAF.toString())) {
-            assertThat(client.read(0, 512)).isEqualTo(SectorHistory.stamped(1, PARENT_STAMP));
+            assertThat(client.read(0, 512)).isEqualTo(SectorHistory.stamped(0, 1, PARENT_STAMP));
         }
     }
 

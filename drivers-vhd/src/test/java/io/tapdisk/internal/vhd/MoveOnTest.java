@@ -8,6 +8,7 @@ import io.tapdisk.internal.disk.Disk;
 import io.tapdisk.internal.disk.Snapshot;
 import io.tapdisk.internal.io.Operation;
 import io.tapdisk.testing.DiskClient;
+import io.tapdisk.testing.SectorHistory;
 import io.tapdisk.testing.SimulatedStorage;
 import java.nio.file.Path;
 import java.util.ArrayList;
@@ -73,7 +74,7 @@ class MoveOnTest {
     }
 
     private static DiskClient.Call write(int sector, int stamp, byte[] model) {
-        byte[] data = SectorHistory.stamped(4, stamp);
+        byte[] data = SectorHistory.stamped(sector, 4, stamp);
         System.arraycopy(data, 0, model, sector * 512, data.length);
         return DiskClient.writing(sector * 512L, data);
     }

@@ -26,11 +26,11 @@ final class Connection {
     private boolean peerGone;
     private boolean closed;
 
-    Connection(int fd, Disk disk, Consumer<Connection> onClosed) {
+    Connection(int fd, Disk disk, SharedBuffers buffers, Consumer<Connection> onClosed) {
         this.fd = fd;
         this.onClosed = onClosed;
         loop = disk.loop();
-        session = new Session(new Options(disk.size(), disk.isReadOnly()), disk::submit, this::schedulePump);
+        session = new Session(new Options(disk.size(), disk.isReadOnly()), buffers, disk::submit, this::schedulePump);
     }
 
     void start(boolean oldstyle) {
@@ -107,8 +107,22 @@ final class Connection {
         schedulePump();
     }
 
-    /** Gives up on a client that does not take its replies. */
+    void roomMayHaveCome() {
+        session.roomMayHaveCome();
+        schedulePump();
+    }
+
+    boolean isInHandshake() {
+        return session.isInHandshake();
+    }
+
+    boolean hasHoardedSinceLastAsked() {
+        return session.hasHoardedSinceLastAsked();
+    }
+
+    /** Gives up on a client that does not keep up its end. */
     void cutOff() {
         UnixSockets.shutdown(fd);
+        stop();
     }
 }

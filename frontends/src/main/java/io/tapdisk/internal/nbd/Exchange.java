@@ -6,6 +6,7 @@ import io.tapdisk.internal.disk.Command;
 import io.tapdisk.internal.disk.Disk;
 import io.tapdisk.internal.sys.Memory;
 import io.tapdisk.internal.util.BufferPool;
+import io.tapdisk.internal.util.Log;
 
 /** One request, from its header to its reply. */
 final class Exchange extends Command implements Outbox.Reply {
@@ -52,13 +53,16 @@ final class Exchange extends Command implements Outbox.Reply {
     }
 
     /** Copies and validates a request, and takes its buffer. Returns false if there is none to be had just now. */
-    boolean parse(long request, BufferPool buffers) {
+    boolean parse(long request, Buffers buffers) {
         type = typeAt(request);
         flags = Memory.getUnsignedShortBigEndian(request + REQUEST_FLAGS);
         guestOffset = Memory.getLongBigEndian(request + REQUEST_OFFSET);
         guestLength = Integer.toUnsignedLong(Memory.getIntBigEndian(request + REQUEST_LENGTH));
         Memory.putLong(header + REPLY_COOKIE, Memory.getLong(request + REQUEST_COOKIE));
         refusal = isValid() ? 0 : Errno.EINVAL;
+        if ((type == Protocol.CMD_READ || type == Protocol.CMD_WRITE) && guestLength > Disk.MAX_TRANSFER_BYTES) {
+            Log.warn("an NBD request of " + guestLength + " bytes is refused: the limit is " + Disk.MAX_TRANSFER_BYTES);
+        }
         payloadBytes = 0;
         bufferBytes = refusal != 0
                 ? 0

@@ -1,5 +1,7 @@
 package io.tapdisk.internal.nbd;
 
+import static java.nio.charset.StandardCharsets.US_ASCII;
+
 import io.tapdisk.internal.sys.Mapping;
 import io.tapdisk.internal.sys.Memory;
 import java.nio.ByteBuffer;
@@ -10,6 +12,7 @@ final class Handshake implements Outbox.Reply, AutoCloseable {
     private static final int OPTION_LENGTH = 12;
     private static final int OPTION_HEADER_BYTES = 16;
     private static final int MAX_OPTION_BYTES = 64 << 10;
+    private static final String TOO_BIG = "the limit for an option is " + MAX_OPTION_BYTES + " bytes";
     private static final int KNOWN_FLAGS = Protocol.FLAG_FIXED_NEWSTYLE | Protocol.FLAG_NO_ZEROES;
 
     private final Inbox inbox;
@@ -75,7 +78,8 @@ final class Handshake implements Outbox.Reply, AutoCloseable {
         if (tooBig) {
             inbox.skip(OPTION_HEADER_BYTES);
             unwantedBytes = length;
-            Options.reply(out, option, Protocol.REP_ERR_TOO_BIG, 0);
+            Options.reply(out, option, Protocol.REP_ERR_TOO_BIG, TOO_BIG.length())
+                    .put(TOO_BIG.getBytes(US_ASCII));
         } else if (inbox.available() < OPTION_HEADER_BYTES + length) {
             return Progress.NEEDS_BYTES;
         } else {

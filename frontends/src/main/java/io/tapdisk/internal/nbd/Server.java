@@ -8,8 +8,9 @@ import io.tapdisk.internal.sys.Descriptors;
 import io.tapdisk.internal.sys.UnixSockets;
 import io.tapdisk.internal.util.Log;
 import java.util.ArrayList;
-import java.util.HashSet;
+import java.util.LinkedHashSet;
 import java.util.List;
+import java.util.Optional;
 import java.util.Set;
 
 /** A disk's NBD clients, whichever socket they came by. It belongs to the disk's thread. */
@@ -17,16 +18,25 @@ final class Server {
     private static final int MAX_CONNECTIONS = 1024;
     private static final int FAREWELL_MILLIS = 2000;
 
+    /** While others lack memory, a client that holds some and finishes no request for this long is cut off. */
+    private static final int HOARDING_MILLIS = 2000;
+
     private final Disk disk;
     private final List<Listener> listeners = new ArrayList<>();
-    private final Set<Handover> handovers = new HashSet<>();
-    private final Set<Connection> connections = new HashSet<>();
+    private final Set<Handover> handovers = new LinkedHashSet<>();
+    private final Set<Connection> connections = new LinkedHashSet<>();
+    private final SharedBuffers buffers;
     private final Timer farewell;
+    private final Timer hoarderSearch;
     private boolean stopped;
 
     Server(Disk disk) {
         this.disk = disk;
         farewell = disk.loop().timer(() -> connections.forEach(Connection::cutOff));
+        hoarderSearch = disk.loop().timer(this::cutOffHoarders);
+        Runnable relieve = () -> connections.forEach(Connection::roomMayHaveCome);
+        buffers = new SharedBuffers(
+                () -> hoarderSearch.start(HOARDING_MILLIS), () -> disk.loop().defer(relieve));
     }
 
     /** Takes over {@code fd}. */
@@ -36,8 +46,8 @@ final class Server {
     }
 
     private void admit(int fd, Entrance entrance) {
-        if (connections.size() + handovers.size() == MAX_CONNECTIONS) {
-            Log.warn("an NBD client is turned away: there are " + MAX_CONNECTIONS + " already");
+        if (connections.size() + handovers.size() >= MAX_CONNECTIONS && !evictDawdler()) {
+            Log.warn("an NBD client is turned away: the limit is " + MAX_CONNECTIONS + " connections");
             Descriptors.close(fd);
         } else if (entrance.takesDescriptor) {
             Handover handover = new Handover(fd, entrance);
@@ -50,10 +60,48 @@ final class Server {
         }
     }
 
+    /** The client that has been longest over its handshake gives way, so that such clients cannot keep others out. */
+    private boolean evictDawdler() {
+        Optional<Handover> waiting = handovers.stream().findFirst();
+        if (waiting.isPresent()) {
+            handovers.remove(waiting.get());
+            disk.loop().engine().cancel(waiting.get());
+            return true;
+        }
+        Optional<Connection> dawdler =
+                connections.stream().filter(Connection::isInHandshake).findFirst();
+        dawdler.ifPresent(Connection::cutOff);
+        return dawdler.isPresent();
+    }
+
+    private void cutOffHoarders() {
+        if (buffers.isShort()) {
+            for (Connection connection : connections) {
+                if (connection.hasHoardedSinceLastAsked()) {
+                    Log.warn("an NBD client is cut off: it holds memory that others need, of the "
+                            + (SharedBuffers.CAPACITY_BYTES >> 20) + " MiB that they share");
+                    connection.cutOff();
+                }
+            }
+            hoarderSearch.start(HOARDING_MILLIS);
+        }
+    }
+
     private void serve(int fd, Entrance entrance) {
-        Connection connection = new Connection(fd, disk, connections::remove);
+        Connection connection = new Connection(fd, disk, buffers, this::closed);
         connections.add(connection);
         connection.start(entrance.oldstyle);
+    }
+
+    private void closed(Connection connection) {
+        connections.remove(connection);
+        releaseIfOver();
+    }
+
+    private void releaseIfOver() {
+        if (stopped && connections.isEmpty()) {
+            buffers.close();
+        }
     }
 
     void stop() {
@@ -62,6 +110,7 @@ final class Server {
         handovers.forEach(disk.loop().engine()::cancel);
         connections.forEach(Connection::stop);
         farewell.start(FAREWELL_MILLIS);
+        releaseIfOver();
     }
 
     /** Waits for the descriptor that a connection brings. */
@@ -76,8 +125,7 @@ final class Server {
 
         @Override
         public void completed(long result) {
-            handovers.remove(this);
-            int client = stopped ? -Errno.ESHUTDOWN : UnixSockets.receiveDescriptor(carrier);
+            int client = !handovers.remove(this) || stopped ? -Errno.ESHUTDOWN : UnixSockets.receiveDescriptor(carrier);
             Descriptors.close(carrier);
             if (client >= 0) {
                 serve(client, entrance);

@@ -9,12 +9,14 @@ final class Session implements AutoCloseable {
     private final Inbox inbox = new Inbox();
     private final Outbox outbox;
     private final Options options;
+    private final SharedBuffers buffers;
     private final Handshake handshake;
     private final Consumer<Command> disk;
     private @Nullable Transmission transmission;
     private Progress progress = Progress.NEEDS_ROOM;
 
-    Session(Options options, Consumer<Command> disk, Runnable onReply) {
+    Session(Options options, SharedBuffers buffers, Consumer<Command> disk, Runnable onReply) {
+        this.buffers = buffers;
         this.options = options;
         this.disk = disk;
         outbox = new Outbox(onReply);
@@ -57,9 +59,21 @@ final class Session implements AutoCloseable {
 
     void sent(long bytes) {
         outbox.sent(bytes);
+        roomMayHaveCome();
+    }
+
+    void roomMayHaveCome() {
         if (progress == Progress.NEEDS_ROOM) {
             advance();
         }
+    }
+
+    boolean isInHandshake() {
+        return transmission == null && progress != Progress.ENDED;
+    }
+
+    boolean hasHoardedSinceLastAsked() {
+        return transmission != null && transmission.hasHoardedSinceLastAsked();
     }
 
     private void advance() {
@@ -71,7 +85,7 @@ final class Session implements AutoCloseable {
             if (progress != Progress.AGREED) {
                 return;
             }
-            transmission = new Transmission(inbox, outbox, options, disk);
+            transmission = new Transmission(inbox, outbox, options, buffers, disk);
         }
         progress = transmission.advance();
     }

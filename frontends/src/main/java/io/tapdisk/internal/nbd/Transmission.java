@@ -1,7 +1,6 @@
 package io.tapdisk.internal.nbd;
 
 import io.tapdisk.internal.disk.Command;
-import io.tapdisk.internal.disk.Disk;
 import io.tapdisk.internal.sys.Mapping;
 import io.tapdisk.internal.sys.Memory;
 import io.tapdisk.internal.util.BufferPool;
@@ -12,8 +11,7 @@ import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Turns a stream of requests into commands. Each connection has its own bounded buffers, so a client that stops reading
- * holds up only itself.
+ * Turns a stream of requests into commands. Its buffers and its number of requests are bounded.
  */
 final class Transmission implements AutoCloseable {
     private static final int MAX_EXCHANGES = 256;
@@ -23,15 +21,17 @@ final class Transmission implements AutoCloseable {
     private final Inbox inbox;
     private final Outbox outbox;
     private final Consumer<Command> disk;
-    private final BufferPool buffers = new BufferPool(Disk.MAX_TRANSFER_BYTES);
+    private final Buffers buffers;
     private final Mapping headers = Mapping.anonymous((long) MAX_EXCHANGES * Exchange.REPLY_HEADER_CAPACITY);
     private final Pool<Exchange> exchanges;
     private int exchangesMade;
     private int exchangesInUse;
     private @Nullable Exchange incoming;
     private long missingBytes;
+    private boolean stuckWhenLastAsked;
 
-    Transmission(Inbox inbox, Outbox outbox, Options options, Consumer<Command> disk) {
+    Transmission(Inbox inbox, Outbox outbox, Options options, SharedBuffers shared, Consumer<Command> disk) {
+        buffers = new Buffers(shared);
         this.inbox = inbox;
         this.outbox = outbox;
         this.disk = disk;
@@ -125,7 +125,15 @@ final class Transmission implements AutoCloseable {
             buffers.give(exchange.buffer(), exchange.bufferBytes());
         }
         exchangesInUse--;
+        stuckWhenLastAsked = false;
         exchanges.give(exchange);
+    }
+
+    /** Returns true if shared memory has been waiting on the client, not on the disk, with no request finished. */
+    boolean hasHoardedSinceLastAsked() {
+        boolean before = stuckWhenLastAsked;
+        stuckWhenLastAsked = buffers.holdsShared() && (incoming != null || !outbox.isEmpty());
+        return before && stuckWhenLastAsked;
     }
 
     /** A write whose payload never came whole does not count: it is dropped, unwritten. */
@@ -135,6 +143,9 @@ final class Transmission implements AutoCloseable {
 
     @Override
     public void close() {
+        if (incoming != null) {
+            recycle(incoming);
+        }
         buffers.close();
         headers.close();
     }

@@ -1,7 +1,7 @@
 package io.tapdisk.internal.nbd;
 
-import static io.tapdisk.internal.nbd.WireClient.request;
 import static io.tapdisk.testing.DiskClient.filled;
+import static io.tapdisk.testing.WireClient.request;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.tapdisk.DiskException;
@@ -13,6 +13,7 @@ import io.tapdisk.internal.frontend.Attachment;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.testing.HeapDriver;
 import io.tapdisk.testing.ThreadOwner;
+import io.tapdisk.testing.WireClient;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Files;

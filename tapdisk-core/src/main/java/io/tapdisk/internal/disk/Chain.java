@@ -9,12 +9,9 @@ import io.tapdisk.driver.Image;
 import io.tapdisk.driver.Request;
 import io.tapdisk.internal.stats.LayerActivity;
 import io.tapdisk.internal.util.Pool;
-import java.nio.file.Path;
 import java.util.ArrayList;
-import java.util.HashSet;
 import java.util.List;
 import java.util.Optional;
-import java.util.Set;
 
 /** An image and its ancestors, leaf first. Requests enter at the leaf, already aligned and in range. */
 final class Chain {
@@ -46,8 +43,7 @@ final class Chain {
     }
 
     private void openLayers(ImageName name, Access access, Environment environment) throws DiskException {
-        Set<Path> files = new HashSet<>();
-        layers.add(Layer.open(name, access, environment, files));
+        layers.add(Layer.openLeaf(name, access, environment));
         for (Optional<ImageName> next = image(0).parent();
                 next.isPresent();
                 next = layers.getLast().image().parent()) {
@@ -55,7 +51,7 @@ final class Chain {
                 throw tooDeep(name);
             }
             try {
-                layers.add(Layer.open(next.get(), Access.READ, environment, files));
+                layers.add(layers.getLast().openParent(next.get()));
             } catch (DiskException e) {
                 throw DiskException.of(e, "in the chain of " + name.location());
             }

@@ -33,20 +33,26 @@ public final class DiskThread {
     private DiskThread() {}
 
     public static DiskThread open(ImageName name, boolean readOnly, Drivers drivers) throws DiskException {
-        return open(drivers, Optional.empty(), environment -> Disk.open(name, readOnly, environment));
+        return open(drivers, Optional.empty(), Conditions.PLAIN, environment -> Disk.open(name, readOnly, environment));
     }
 
     /** An unchecked exception on the new thread goes to the default handler, which should stop the process. */
-    public static DiskThread open(Drivers drivers, Optional<Keeper> keeper, Opener opener) throws DiskException {
+    public static DiskThread open(Drivers drivers, Optional<Keeper> keeper, Conditions conditions, Opener opener)
+            throws DiskException {
         DiskThread thread = new DiskThread();
-        Thread.ofPlatform().daemon().name("disk").start(() -> thread.serve(drivers, keeper, opener));
+        Thread.ofPlatform().daemon().name("disk").start(() -> thread.serve(drivers, keeper, conditions, opener));
         await(thread.opened);
         return thread;
     }
 
-    private void serve(Drivers drivers, Optional<Keeper> keeper, Opener opener) {
+    private void serve(Drivers drivers, Optional<Keeper> keeper, Conditions conditions, Opener opener) {
         try (EventLoop loop = new EventLoop(Engines.best())) {
-            Disk disk = opener.open(new Environment(loop, LinuxStorage.on(loop.engine()), drivers, keeper));
+            Disk disk = opener.open(new Environment(
+                    loop,
+                    LinuxStorage.patient(loop, conditions.requestTimeout()),
+                    drivers,
+                    keeper,
+                    conditions.confinement()));
             opened.complete(disk);
             // Front ends may still be sending their last replies after the disk has closed.
             loop.runUntil(() -> disk.state() == Disk.State.CLOSED && loop.isIdle());

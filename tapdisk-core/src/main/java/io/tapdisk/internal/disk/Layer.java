@@ -16,6 +16,7 @@ import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
 import java.nio.file.Path;
 import java.util.ArrayList;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Objects;
 import java.util.Optional;
@@ -29,24 +30,37 @@ final class Layer implements Host, Storage {
     private final Environment environment;
     private final Access access;
     private final Set<Path> filesOfChain;
+    private final Storage reach;
     private final LayerActivity activity;
     private final List<ImageFile> files = new ArrayList<>();
     private final List<Timer> timers = new ArrayList<>();
     private @Nullable Arena arena;
     private @Nullable Image image;
 
-    private Layer(ImageName name, Environment environment, Access access, Set<Path> filesOfChain) {
+    private Layer(ImageName name, Environment environment, Access access, Set<Path> filesOfChain, boolean namedByUser) {
         this.environment = environment;
         this.access = access;
         this.filesOfChain = filesOfChain;
         activity = new LayerActivity(name);
+        Set<Path> named = namedByUser ? Set.of(Path.of(name.location())) : Set.of();
+        reach = environment
+                .confinement()
+                .map(folder -> folder.around(environment.storage(), named))
+                .orElse(environment.storage());
     }
 
-    static Layer open(ImageName name, Access access, Environment environment, Set<Path> filesOfChain)
-            throws DiskException {
-        Layer layer = new Layer(name, environment, access, filesOfChain);
+    static Layer openLeaf(ImageName name, Access access, Environment environment) throws DiskException {
+        return open(new Layer(name, environment, access, new HashSet<>(), true));
+    }
+
+    Layer openParent(ImageName name) throws DiskException {
+        return open(new Layer(name, environment, Access.READ, filesOfChain, false));
+    }
+
+    private static Layer open(Layer layer) throws DiskException {
+        ImageName name = layer.name();
         try {
-            layer.image = environment.drivers().find(name).open(name.location(), layer);
+            layer.image = layer.environment.drivers().find(name).open(name.location(), layer);
         } catch (DiskException | RuntimeException e) {
             layer.release();
             throw e;
@@ -91,7 +105,7 @@ final class Layer implements Host, Storage {
         if (wanted != Access.INSPECT && !filesOfChain.add(locate(path).orElse(path))) {
             throw new DiskException(Errno.ELOOP, path + ": loop of parents: the image is its own ancestor");
         }
-        ImageFile file = environment.storage().open(path, wanted);
+        ImageFile file = reach.open(path, wanted);
         files.add(file);
         return file;
     }

@@ -6,13 +6,11 @@ import io.tapdisk.ImageName;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.Driver;
 import io.tapdisk.driver.ImageFile;
-import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.file.AlignedFile;
 import io.tapdisk.internal.file.ChildMaker;
+import io.tapdisk.internal.file.FileStorage;
 import io.tapdisk.internal.file.LinuxStorage;
-import java.nio.file.Files;
 import java.nio.file.Path;
-import java.util.HashSet;
 
 /**
  * A new child of a disk's leaf. It is made and opened while the disk still runs, since an empty child is true to its
@@ -22,8 +20,10 @@ public final class Snapshot {
     private final ImageName parent;
     private final ChildMaker maker;
     private final Layer child;
+    private final FileStorage storage;
 
-    private Snapshot(ImageName parent, ChildMaker maker, Layer child) {
+    private Snapshot(ImageName parent, ChildMaker maker, Layer child, FileStorage storage) {
+        this.storage = storage;
         this.parent = parent;
         this.maker = maker;
         this.child = child;
@@ -49,16 +49,16 @@ public final class Snapshot {
                                 + ": is no longer the file that the disk has open, so a child would get the wrong parent");
             }
             // The guest's data goes there next, and must be no easier to read than before.
-            Storage storage = environment.storage() instanceof LinuxStorage real
+            FileStorage storage = environment.storage() instanceof LinuxStorage real
                     ? real.modelledOn(file.path())
                     : environment.storage();
             maker.createChild(child, parent, disk.size(), capacity, storage);
         }
         ImageName name = environment.drivers().absolute(new ImageName(driver.type(), child.toString()));
         try {
-            return new Snapshot(parent, maker, Layer.open(name, disk.access(), environment, new HashSet<>()));
+            return new Snapshot(parent, maker, Layer.openLeaf(name, disk.access(), environment), environment.storage());
         } catch (DiskException e) {
-            remove(child);
+            environment.storage().remove(child);
             throw e;
         }
     }
@@ -78,12 +78,6 @@ public final class Snapshot {
     /** Takes back a snapshot that the disk did not move on to, and whose parent will therefore change. */
     public void abandon() {
         child.release();
-        remove(Path.of(name().location()));
-    }
-
-    private static void remove(Path child) {
-        if (Files.isRegularFile(child)) {
-            child.toFile().delete();
-        }
+        storage.remove(Path.of(name().location()));
     }
 }

@@ -171,6 +171,10 @@ public final class AlignedFile implements ImageFile {
         Syscall.check(-syncs.execute(), path() + ": cannot sync");
     }
 
+    Path realPath() {
+        return raw.realPath();
+    }
+
     /** Returns the {@link RawFile#identity} of a file that is still open. */
     public static Optional<String> identityOf(ImageFile file) {
         return file instanceof AlignedFile open && !open.closed ? Optional.of(open.raw.identity()) : Optional.empty();

@@ -10,8 +10,10 @@ import io.tapdisk.internal.sys.FileStatus;
 import io.tapdisk.internal.sys.Mapping;
 import io.tapdisk.internal.sys.Memory;
 import io.tapdisk.internal.sys.Syscall;
+import java.io.IOException;
 import java.lang.foreign.Arena;
 import java.lang.foreign.ValueLayout;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.function.Consumer;
 
@@ -98,6 +100,15 @@ final class LinuxFile implements RawFile {
     @Override
     public Path path() {
         return path;
+    }
+
+    @Override
+    public Path realPath() {
+        try {
+            return Files.readSymbolicLink(Descriptors.pathOf(fd));
+        } catch (IOException noProc) {
+            return Descriptors.pathOf(fd);
+        }
     }
 
     @Override

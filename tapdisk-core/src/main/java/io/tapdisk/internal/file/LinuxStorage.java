@@ -4,7 +4,7 @@ import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.ImageFile;
-import io.tapdisk.driver.Storage;
+import io.tapdisk.internal.io.EventLoop;
 import io.tapdisk.internal.io.IoEngine;
 import io.tapdisk.internal.io.Operation;
 import io.tapdisk.internal.sys.Descriptors;
@@ -15,42 +15,48 @@ import java.nio.file.FileSystemException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardCopyOption;
-import java.util.Objects;
+import java.time.Duration;
 import java.util.Optional;
-import java.util.Random;
 import java.util.function.Consumer;
+import java.util.function.UnaryOperator;
 
 /** The host's real files. */
-public final class LinuxStorage implements Storage {
+public final class LinuxStorage extends FileStorage {
     private static final int NEW_FILE_MODE = 0644;
 
     private final Consumer<Operation> engine;
 
+    private final UnaryOperator<RawFile> wrapper;
     private final Optional<Path> model;
 
-    private LinuxStorage(Consumer<Operation> engine) {
-        this(engine, Optional.empty());
+    private LinuxStorage(Consumer<Operation> engine, UnaryOperator<RawFile> wrapper, Optional<Path> model) {
+        this.engine = engine;
+        this.wrapper = wrapper;
+        this.model = model;
     }
 
-    private LinuxStorage(Consumer<Operation> engine, Optional<Path> model) {
-        this.engine = engine;
-        this.model = model;
+    public static LinuxStorage on(IoEngine engine) {
+        return new LinuxStorage(engine::submit, file -> file, Optional.empty());
+    }
+
+    /** Returns storage whose files wait out a failure for up to {@code timeout}. */
+    public static LinuxStorage patient(EventLoop loop, Duration timeout) {
+        return new LinuxStorage(loop.engine()::submit, PatientFile.wrapper(loop, timeout), Optional.empty());
     }
 
     /** Returns storage whose new files get the owner and mode of {@code file}, whatever this process's umask is. */
     public LinuxStorage modelledOn(Path file) {
-        return new LinuxStorage(engine, Optional.of(file));
-    }
-
-    public static LinuxStorage on(IoEngine engine) {
-        return new LinuxStorage(engine::submit);
+        return new LinuxStorage(engine, wrapper, Optional.of(file));
     }
 
     /** Returns storage for tools that use only the blocking calls, and so need no engine. */
     public static LinuxStorage blocking() {
-        return new LinuxStorage(operation -> {
-            throw new IllegalStateException(operation.kind() + " needs an I/O engine");
-        });
+        return new LinuxStorage(
+                operation -> {
+                    throw new IllegalStateException(operation.kind() + " needs an I/O engine");
+                },
+                file -> file,
+                Optional.empty());
     }
 
     /** Makes a path absolute without resolving links, so that it stays recognisable to whoever typed it. */
@@ -80,46 +86,45 @@ public final class LinuxStorage implements Storage {
             throw new DiskException(Errno.EBUSY, path + ": in use: it is mounted, or held by another disk or program");
         }
         Syscall.check(fd, path.toString());
-        return new AlignedFile(LinuxFile.adopt(path, fd, access, engine));
+        return new AlignedFile(wrapper.apply(LinuxFile.adopt(path, fd, access, engine)));
     }
 
     @Override
     public void create(Path path, Content content) throws DiskException {
-        Optional<Path> existing = locate(path);
-        if (existing.isEmpty() && Files.isSymbolicLink(path)) {
+        if (locate(path).isEmpty() && Files.isSymbolicLink(path)) {
             throw new DiskException(Errno.ENOENT, path + ": a link to a file that does not exist");
         }
-        if (existing.isEmpty()) {
-            writeAndRename(path, path.toAbsolutePath(), content);
-            return;
-        }
-        try (ImageFile old = open(path, Access.WRITE)) {
-            if (old.isBlockDevice()) {
-                content.writeTo(old);
-                old.syncNow();
-            } else {
-                writeAndRename(path, existing.get(), content);
+        super.create(path, content);
+    }
+
+    @Override
+    protected ImageFile createTemporary(Path temporary, Path target, Path shownAs) throws DiskException {
+        int flags = Descriptors.O_RDWR | Descriptors.O_CREAT | Descriptors.O_EXCL;
+        Optional<Path> like = Files.exists(target) ? Optional.of(target) : model;
+        int fd = Descriptors.tryOpen(temporary, flags, like.isPresent() ? 0600 : NEW_FILE_MODE);
+        Syscall.check(fd, shownAs + ": cannot create");
+        ImageFile file = new AlignedFile(LinuxFile.adopt(shownAs, fd, Access.WRITE, engine));
+        try {
+            // By descriptor, since in a shared folder the name could be made to lead elsewhere.
+            if (like.isPresent()) {
+                copyOwnerAndMode(like.get(), Descriptors.pathOf(fd));
             }
+            return file;
+        } catch (IOException e) {
+            file.close();
+            throw DiskException.of(e, shownAs + ": cannot create");
         }
     }
 
-    private void writeAndRename(Path shownAs, Path target, Content content) throws DiskException {
-        Path temporary = target.resolveSibling(".tapdisk-" + Long.toHexString(new Random().nextLong()) + ".tmp");
-        Optional<Path> like = Files.exists(target) ? Optional.of(target) : model;
-        int flags = Descriptors.O_RDWR | Descriptors.O_CREAT | Descriptors.O_EXCL;
-        int fd = Descriptors.tryOpen(temporary, flags, like.isPresent() ? 0600 : NEW_FILE_MODE);
-        Syscall.check(fd, shownAs + ": cannot create");
-        try (ImageFile file = new AlignedFile(LinuxFile.adopt(shownAs, fd, Access.WRITE, engine))) {
-            content.writeTo(file);
-            if (like.isPresent()) {
-                copyOwnerAndMode(like.get(), temporary);
-            }
-            file.syncNow();
-            Files.move(temporary, target, StandardCopyOption.ATOMIC_MOVE);
-            syncFolder(Objects.requireNonNull(target.getParent()));
-        } catch (IOException e) {
-            temporary.toFile().delete();
-            throw e instanceof DiskException named ? named : DiskException.of(e, shownAs + ": cannot create");
+    @Override
+    protected void rename(Path from, Path to) throws IOException {
+        Files.move(from, to, StandardCopyOption.ATOMIC_MOVE);
+    }
+
+    @Override
+    public void remove(Path path) {
+        if (Files.isRegularFile(path)) {
+            path.toFile().delete();
         }
     }
 
@@ -133,7 +138,8 @@ public final class LinuxStorage implements Storage {
         Files.setPosixFilePermissions(to, Files.getPosixFilePermissions(from));
     }
 
-    private static void syncFolder(Path folder) throws DiskException {
+    @Override
+    protected void syncFolder(Path folder) throws DiskException {
         int fd = Descriptors.open(folder, Descriptors.O_RDONLY);
         long result = Syscall.FSYNC.call(fd);
         Descriptors.close(fd);

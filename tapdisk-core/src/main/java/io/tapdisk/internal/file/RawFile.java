@@ -7,6 +7,9 @@ import java.nio.file.Path;
 public interface RawFile {
     Path path();
 
+    /** Returns where the open file really is, with no link in the path. */
+    Path realPath();
+
     /** Is equal for two open files exactly when they are the same file or device. */
     String identity();
 

@@ -1,5 +1,7 @@
 package io.tapdisk.internal.io;
 
+import java.util.concurrent.locks.LockSupport;
+
 /** Runs operations asynchronously. It belongs to the thread that made it; only {@link #wake} is for others. */
 public interface IoEngine extends AutoCloseable {
     long FOREVER = Long.MAX_VALUE;
@@ -27,6 +29,11 @@ public interface IoEngine extends AutoCloseable {
     /** Returns the time that timers go by. */
     default long nanoTime() {
         return System.nanoTime();
+    }
+
+    /** Blocks the calling thread, by that time. */
+    default void sleep(long nanos) {
+        LockSupport.parkNanos(nanos);
     }
 
     /** Releases the engine, which must be idle. */

@@ -30,6 +30,10 @@ public abstract class Operation {
         /** A driver's own io_uring command: the position is its number, the address and the length its 16 bytes. */
         DEVICE_COMMAND;
 
+        public boolean writesData() {
+            return this == WRITE || this == WRITE_THROUGH;
+        }
+
         /** Returns true if the operation waits for a peer, perhaps for ever, rather than for storage. */
         boolean waitsForPeer() {
             return this == RECEIVE || this == SEND || this == POLL || this == DEVICE_COMMAND;

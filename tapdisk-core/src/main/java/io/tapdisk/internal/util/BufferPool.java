@@ -61,6 +61,15 @@ public final class BufferPool implements AutoCloseable {
         }
     }
 
+    public boolean contains(long address) {
+        return address >= region.address() && address < region.address() + (long) pages * Memory.PAGE_BYTES;
+    }
+
+    /** Returns how much of a pool a buffer of this size uses up. */
+    public static long footprintOf(int bytes) {
+        return (long) Memory.PAGE_BYTES << orderOf(bytes);
+    }
+
     private static int orderOf(int bytes) {
         return Integer.SIZE - Integer.numberOfLeadingZeros((Math.max(bytes, 1) - 1) / Memory.PAGE_BYTES);
     }

@@ -15,6 +15,7 @@ public final class Log {
     private static final long WINDOW_NANOS = TimeUnit.SECONDS.toNanos(10);
 
     private static boolean toSyslog;
+
     private static long windowStart = System.nanoTime();
     private static long linesInWindow;
 

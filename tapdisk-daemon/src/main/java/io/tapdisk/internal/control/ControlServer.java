@@ -48,7 +48,9 @@ public final class ControlServer {
     public static ControlServer bind() throws DiskException {
         Path path = ControlClient.socketOf(ControlFolder.create(ControlFolder.path()), ThisProcess.pid());
         // The socket gets its name only when it is private and listening, so nobody takes it for a stale one.
-        Path unnamed = path.resolveSibling("new" + ThisProcess.pid());
+        // Until then it is in a folder of its own, since Java makes sockets with the umask's mode.
+        Path nursery = ControlFolder.create(path.resolveSibling("new" + ThisProcess.pid()));
+        Path unnamed = nursery.resolve("ctl");
         try {
             Files.deleteIfExists(unnamed);
             ServerSocketChannel listener =
@@ -58,6 +60,8 @@ public final class ControlServer {
             return new ControlServer(path, listener);
         } catch (IOException e) {
             throw DiskException.of(e, path + ": cannot make the control socket");
+        } finally {
+            nursery.toFile().delete();
         }
     }
 

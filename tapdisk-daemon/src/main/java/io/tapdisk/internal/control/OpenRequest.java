@@ -4,7 +4,11 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
+import io.tapdisk.internal.disk.Conditions;
+import io.tapdisk.internal.file.Confinement;
 import java.nio.ByteBuffer;
+import java.nio.file.Path;
+import java.time.Duration;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
@@ -17,7 +21,8 @@ import java.util.stream.Stream;
  * @param image {@code TYPE:PATH}; for a resume, empty means the one that the disk had
  * @param flags blktap's, without that for the changed-block log
  * @param parentMinor the disk that is to serve the parent, or -1
- * @param frontend which makes the block device, if not the minor's own
+ * @param frontend which makes the block device, if not the minor's  own
+ * @param confinement the folder that parents must be in
  */
 public record OpenRequest(
         String image,
@@ -26,7 +31,8 @@ public record OpenRequest(
         int timeoutSeconds,
         String secondary,
         Optional<String> changeLog,
-        Optional<String> frontend) {
+        Optional<String> frontend,
+        Optional<String> confinement) {
     public static final int RDONLY = 0x002;
     public static final int ADD_LCACHE = 0x020;
     public static final int REUSE_PRT = 0x040;
@@ -37,6 +43,7 @@ public record OpenRequest(
     public static final int NO_PARENT = -1;
 
     private static final int ADD_LOG = 0x010;
+    private static final int MAX_TIMEOUT_SECONDS = 0xFFFF;
 
     private static final int PARAMS_FLAGS = 8;
     private static final int PARAMS_MINOR = 12;
@@ -44,8 +51,32 @@ public record OpenRequest(
     private static final int PARAMS_TIMEOUT = 280;
     private static final int PARAMS_SECONDARY = 282;
 
-    public static OpenRequest plain(String image, boolean readOnly) {
-        return new OpenRequest(image, readOnly ? RDONLY : 0, NO_PARENT, 0, "", Optional.empty(), Optional.empty());
+    public static OpenRequest plain(String image, boolean readOnly, int timeoutSeconds, Optional<String> confinement) {
+        return new OpenRequest(
+                image,
+                readOnly ? RDONLY : 0,
+                NO_PARENT,
+                timeoutSeconds,
+                "",
+                Optional.empty(),
+                Optional.empty(),
+                confinement);
+    }
+
+    public Conditions conditions() throws DiskException {
+        requireTimeout(timeoutSeconds);
+        return new Conditions(
+                Duration.ofSeconds(timeoutSeconds),
+                confinement.isEmpty() ? Optional.empty() : Optional.of(Confinement.to(Path.of(confinement.get()))));
+    }
+
+    private static int requireTimeout(long seconds) throws DiskException {
+        if (seconds < 0 || seconds > MAX_TIMEOUT_SECONDS) {
+            throw new DiskException(
+                    Errno.EINVAL,
+                    "-t " + seconds + ": a request timeout has from 0 to " + MAX_TIMEOUT_SECONDS + " seconds");
+        }
+        return (int) seconds;
     }
 
     public boolean isReadOnly() {
@@ -81,10 +112,11 @@ public record OpenRequest(
                     fields.text("image"),
                     flags,
                     NO_PARENT,
-                    (int) fields.number("timeout"),
+                    requireTimeout(fields.number("timeout")),
                     "",
                     fields.optional("log"),
-                    fields.optional("frontend"));
+                    fields.optional("frontend"),
+                    fields.optional("confine"));
         }
         ByteBuffer body = message.body();
         int flags = body.getInt(PARAMS_FLAGS);
@@ -95,12 +127,14 @@ public record OpenRequest(
                 Short.toUnsignedInt(body.getShort(PARAMS_TIMEOUT)),
                 message.textAt(PARAMS_SECONDARY),
                 (flags & ADD_LOG) == 0 ? Optional.empty() : Optional.of(message.textAt(Message.BYTES)),
+                Optional.empty(),
                 Optional.empty());
     }
 
     /** Uses blktap's own message wherever that has room, so that its daemon can be driven too. */
     public Message asOpen(int minor) throws DiskException {
-        if (frontend.isEmpty() && tooLong().isEmpty()) {
+        requireTimeout(timeoutSeconds);
+        if (frontend.isEmpty() && confinement.isEmpty() && tooLong().isEmpty()) {
             return encode(MessageType.OPEN, minor);
         }
         return Message.request(
@@ -111,7 +145,8 @@ public record OpenRequest(
                         .with("flags", flags)
                         .with("timeout", timeoutSeconds)
                         .with("log", changeLog)
-                        .with("frontend", frontend));
+                        .with("frontend", frontend)
+                        .with("confine", confinement));
     }
 
     public Message asResume(int minor) throws DiskException {

@@ -3,7 +3,9 @@ package io.tapdisk.internal.control;
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
+import io.tapdisk.internal.disk.Conditions;
 import io.tapdisk.internal.disk.Keeper;
+import io.tapdisk.internal.file.Confinement;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.internal.frontend.Frontends;
 import io.tapdisk.internal.sys.Descriptors;
@@ -19,6 +21,7 @@ import java.lang.foreign.MemorySegment;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardCopyOption;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
@@ -50,8 +53,11 @@ public final class RecoveryRecord implements Keeper {
     }
 
     /** Nothing is written until the disk has been opened. */
-    public static RecoveryRecord begin(int minor, Frontend frontend, boolean readOnly) throws DiskException {
+    public static RecoveryRecord begin(int minor, Frontend frontend, boolean readOnly, Conditions conditions)
+            throws DiskException {
         Fields fields = new Fields()
+                .with("timeout", conditions.requestTimeout().toSeconds())
+                .with("confine", conditions.confinement().map(Confinement::folder))
                 .with("format", FORMAT)
                 .with("frontend", frontend.name())
                 .with("token", new Random().nextInt(1, Integer.MAX_VALUE))
@@ -156,6 +162,12 @@ public final class RecoveryRecord implements Keeper {
         return ImageName.parse(fields.text("image"));
     }
 
+    public Conditions conditions() throws DiskException {
+        return new Conditions(
+                Duration.ofSeconds(fields.number("timeout")),
+                fields.optional("confine").map(Path::of).map(Confinement::new));
+    }
+
     public long size() throws DiskException {
         return fields.number("size");
     }
@@ -249,6 +261,7 @@ public final class RecoveryRecord implements Keeper {
                 .with("paused", paused)
                 .with("pid", ThisProcess.pid());
         try {
+            Descriptors.close(Descriptors.open(beside("new"), Descriptors.O_RDWR | Descriptors.O_CREAT));
             Files.move(Files.writeString(beside("new"), next.encode()), file, StandardCopyOption.ATOMIC_MOVE);
         } catch (IOException e) {
             throw DiskException.of(e, file.toString());

@@ -3,6 +3,7 @@ package io.tapdisk.internal.control;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
 import io.tapdisk.driver.Image;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
@@ -22,6 +23,7 @@ public final class Replies {
     private static final int LIST_MINOR = 12;
     private static final int LIST_STATE = 16;
     private static final int STATS_LENGTH = 16;
+    private static final int MAX_ERRNO = 255;
 
     private Replies() {}
 
@@ -43,7 +45,9 @@ public final class Replies {
 
     /** blktap's daemon sends no text. */
     static DiskException failureIn(Message reply, String daemon) {
-        int errno = Math.abs(reply.body().getInt(RESPONSE_ERROR));
+        long sent = Math.abs((long) reply.body().getInt(RESPONSE_ERROR));
+        // It becomes an exit status, where 0 and 256 would be a success.
+        int errno = sent > 0 && sent <= MAX_ERRNO ? (int) sent : Errno.EPROTO;
         return reply.trailer().isEmpty() ? DiskException.of(errno, daemon) : new DiskException(errno, reply.trailer());
     }
 

@@ -8,6 +8,7 @@ import io.tapdisk.internal.control.Json;
 import io.tapdisk.internal.control.OpenRequest;
 import io.tapdisk.internal.control.RecoveryRecord;
 import io.tapdisk.internal.control.SnapshotRequest;
+import io.tapdisk.internal.disk.Conditions;
 import io.tapdisk.internal.disk.Disk;
 import io.tapdisk.internal.disk.DiskThread;
 import io.tapdisk.internal.disk.Drivers;
@@ -52,13 +53,15 @@ final class ServedDisk {
     /** On failure nothing is left behind. */
     static ServedDisk open(OpenRequest request, Optional<Frontend> frontend, Frontend.Options options)
             throws DiskException {
+        Conditions conditions = request.conditions();
         Drivers drivers = Drivers.installed();
         ImageName image = drivers.absolute(ImageName.parse(request.image()));
         if (!request.isReadOnly()) {
             RecoveryRecord.requireWritable(Path.of(image.location()));
         }
         Optional<RecoveryRecord> record = frontend.flatMap(Frontend::recovery).isPresent()
-                ? Optional.of(RecoveryRecord.begin(options.minor(), frontend.orElseThrow(), request.isReadOnly()))
+                ? Optional.of(
+                        RecoveryRecord.begin(options.minor(), frontend.orElseThrow(), request.isReadOnly(), conditions))
                 : Optional.empty();
         record.ifPresent(begun -> begun.setChangeLog(request.changeLog()));
         try {
@@ -66,6 +69,7 @@ final class ServedDisk {
                     DiskThread.open(
                             drivers,
                             record.map(Keeper.class::cast),
+                            conditions,
                             environment -> Disk.open(image, request.isReadOnly(), environment)),
                     record);
             if (served.disk().isVolatile()) {
@@ -85,7 +89,11 @@ final class ServedDisk {
     /** On failure the device goes on waiting. */
     static ServedDisk recover(RecoveryRecord record, Frontend.Options options) throws DiskException {
         ServedDisk served = new ServedDisk(
-                DiskThread.open(Drivers.installed(), Optional.of(record), environment -> reopen(record, environment)),
+                DiskThread.open(
+                        Drivers.installed(),
+                        Optional.of(record),
+                        record.conditions(),
+                        environment -> reopen(record, environment)),
                 Optional.of(record));
         served.changeLogPath = record.changeLog();
         return served.serve(

@@ -50,6 +50,15 @@ public final class Tapdisk2 implements Callable<Integer> {
     private @Nullable String frontendName;
 
     @Option(
+            names = "-t",
+            paramLabel = "SECONDS",
+            description = "Hold and retry requests for this long while the storage fails.")
+    private int timeoutSeconds;
+
+    @Option(names = "--confine", paramLabel = "DIR", description = "Refuse parents outside this folder.")
+    private @Nullable String confinement;
+
+    @Option(
             names = "--doctor",
             description = "Say which front ends and I/O engines this host allows, and why not the others.")
     private boolean doctor;
@@ -65,7 +74,7 @@ public final class Tapdisk2 implements Callable<Integer> {
         } else if (image == null) {
             throw new CommandLine.ParameterException(spec.commandLine(), "Missing required option: '-n=TYPE:PATH'");
         }
-        OpenRequest request = OpenRequest.plain(image, readOnly);
+        OpenRequest request = OpenRequest.plain(image, readOnly, timeoutSeconds, Optional.ofNullable(confinement));
         Optional<Frontend> frontend = blockDeviceFrontend(ImageName.parse(image));
         return DaemonProcess.run(spec.commandLine().getOut(), daemon -> {
             daemon.listen();

@@ -32,8 +32,11 @@ final class ImageOptions {
     @Option(
             names = "-t",
             paramLabel = "SECONDS",
-            description = "Accepted for blktap's sake; a failed request is not retried.")
+            description = "Hold and retry requests for this long while the storage fails.")
     private int timeoutSeconds;
+
+    @Option(names = "--confine", paramLabel = "DIR", description = "Refuse parents outside this folder.")
+    private @Nullable String confinement;
 
     @Option(names = "-r", hidden = true)
     private boolean cacheInLeaf;
@@ -73,6 +76,7 @@ final class ImageOptions {
                 timeoutSeconds,
                 secondary,
                 Optional.ofNullable(changeLog).map(LinuxStorage::absolute),
-                Optional.ofNullable(frontend));
+                Optional.ofNullable(frontend),
+                Optional.ofNullable(confinement).map(LinuxStorage::absolute));
     }
 }

@@ -40,6 +40,7 @@ final class UnpauseCommand extends Subcommand {
                 0,
                 secondary,
                 Optional.ofNullable(changeLog).map(LinuxStorage::absolute),
+                Optional.empty(),
                 Optional.empty());
         OpenRequest.requireSupported(request.flags());
         disk.daemon().call(request.asResume(disk.minor()), ControlClient.UNLIMITED);

@@ -23,7 +23,10 @@ import picocli.CommandLine.Option;
         description = "Prints one line for each option, always in the order below. The image may be in use.",
         footer = "  vhd-util query -n child.vhd -v -p -d")
 final class QueryCommand implements Callable<Integer> {
-    private final Storage storage = LinuxStorage.blocking();
+    private Storage storage = LinuxStorage.blocking();
+
+    @CommandLine.Mixin
+    private final Reach reach = new Reach();
 
     @CommandLine.Spec
     private CommandLine.Model.CommandSpec spec;
@@ -62,6 +65,7 @@ final class QueryCommand implements Callable<Integer> {
 
     @Override
     public Integer call() throws DiskException {
+        storage = reach.from(image);
         try (ImageFile file = storage.open(image, Access.INSPECT)) {
             describe(VhdFile.read(file));
         } catch (DiskException e) {

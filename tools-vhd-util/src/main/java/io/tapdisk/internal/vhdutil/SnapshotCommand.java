@@ -31,7 +31,10 @@ import picocli.CommandLine.Option;
                 "Creates a child that starts with its parent's content. A disk that is running on the parent is moved on to the child. The parent must not be written afterwards.",
         footer = "  vhd-util snapshot -n child.vhd -p base.vhd")
 final class SnapshotCommand implements Callable<Integer> {
-    private final Storage storage = LinuxStorage.blocking();
+    private Storage storage = LinuxStorage.blocking();
+
+    @CommandLine.Mixin
+    private final Reach reach = new Reach();
 
     @CommandLine.Spec
     private CommandLine.Model.CommandSpec spec;
@@ -62,6 +65,7 @@ final class SnapshotCommand implements Callable<Integer> {
 
     @Override
     public Integer call() throws DiskException {
+        storage = reach.from(parent);
         RecoveryRecord.requireFitForParent(parent);
         RecoveryRecord.requireWritable(child);
         ImageFile locked;

@@ -27,7 +27,7 @@ public final class Batmap {
     private static final String BATMAP_COOKIE = "tdbatmap";
     private static final int VERSION_SIGNED_SUM = 0x00010001;
     private static final int VERSION_1_2 = 0x00010002;
-    private static final int MAX_MAP_BYTES = 16 << 20;
+    private static final int MAX_MAP_BYTES = 1 << 20;
     private static final int DISK_BYTES_PER_MAP_BYTE = 16 << 20;
 
     private final long headerPosition;

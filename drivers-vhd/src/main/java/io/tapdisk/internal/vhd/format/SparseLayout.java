@@ -10,8 +10,8 @@ import java.util.Optional;
 
 /** Where things are in a dynamic or differencing disk. */
 public final class SparseLayout {
-    /** Bounds the memory that a header can make us take: 2 TiB in blocks of 128 KiB. */
-    private static final int MAX_BLOCKS = 1 << 24;
+    /** Bounds the memory that a header can make us take: 2 TiB in blocks of 512 KiB, the smallest that Windows makes. */
+    private static final int MAX_BLOCKS = 1 << 22;
 
     /** A part of the file that is not a block. */
     record Region(String name, long start, long end) {}

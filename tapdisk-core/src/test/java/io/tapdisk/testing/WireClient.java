@@ -1,4 +1,4 @@
-package io.tapdisk.internal.nbd;
+package io.tapdisk.testing;
 
 import static java.nio.charset.StandardCharsets.US_ASCII;
 import static org.assertj.core.api.Assertions.assertThat;
@@ -13,12 +13,12 @@ import java.nio.channels.SocketChannel;
 import java.nio.file.Path;
 
 /** An NBD client that sends exactly the bytes it is told to, for what no real client would send. */
-final class WireClient implements AutoCloseable {
-    final DataInputStream in;
-    final DataOutputStream out;
+public final class WireClient implements AutoCloseable {
+    public final DataInputStream in;
+    public final DataOutputStream out;
     private final SocketChannel socket;
 
-    WireClient(Path path, int clientFlags) throws IOException {
+    public WireClient(Path path, int clientFlags) throws IOException {
         socket = SocketChannel.open(UnixDomainSocketAddress.of(path));
         in = new DataInputStream(Channels.newInputStream(socket));
         out = new DataOutputStream(Channels.newOutputStream(socket));
@@ -27,14 +27,14 @@ final class WireClient implements AutoCloseable {
     }
 
     /** Returns a client past the oldest form of the handshake, which has simple replies only. */
-    static WireClient connected(Path path) throws IOException {
+    public static WireClient connected(Path path) throws IOException {
         WireClient client = new WireClient(path, 1);
         client.sendOption(1, new byte[0]);
         client.in.skipNBytes(8 + 2 + 124);
         return client;
     }
 
-    void sendOption(int option, byte[] data) throws IOException {
+    public void sendOption(int option, byte[] data) throws IOException {
         out.write(ByteBuffer.allocate(16 + data.length)
                 .put("IHAVEOPT".getBytes(US_ASCII))
                 .putInt(option)
@@ -44,14 +44,14 @@ final class WireClient implements AutoCloseable {
     }
 
     /** Returns the type of the next reply. */
-    int optionReply() throws IOException {
+    public int optionReply() throws IOException {
         in.skipNBytes(12);
         int type = in.readInt();
         in.skipNBytes(in.readInt());
         return type;
     }
 
-    static byte[] request(int flags, int type, long cookie, long offset, int length) {
+    public static byte[] request(int flags, int type, long cookie, long offset, int length) {
         return ByteBuffer.allocate(28)
                 .putInt(0x25609513)
                 .putShort((short) flags)
@@ -63,14 +63,14 @@ final class WireClient implements AutoCloseable {
     }
 
     /** Returns the error of the next simple reply. */
-    int reply() throws IOException {
+    public int reply() throws IOException {
         assertThat(in.readInt()).isEqualTo(0x67446698);
         int error = in.readInt();
         in.readLong();
         return error;
     }
 
-    byte[] read(long offset, int length) throws IOException {
+    public byte[] read(long offset, int length) throws IOException {
         out.write(request(0, 0, 1, offset, length));
         assertThat(reply()).isZero();
         return in.readNBytes(length);
@@ -79,5 +79,11 @@ final class WireClient implements AutoCloseable {
     @Override
     public void close() throws IOException {
         socket.close();
+    }
+
+    /** Returns the cookie of the next simple reply, which must be a success. */
+    public long successfulCookie() throws IOException {
+        assertThat(in.readLong()).isEqualTo(0x67446698L << 32);
+        return in.readLong();
     }
 }

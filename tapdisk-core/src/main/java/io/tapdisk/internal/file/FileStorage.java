@@ -1,0 +1,55 @@
+package io.tapdisk.internal.file;
+
+import io.tapdisk.DiskException;
+import io.tapdisk.driver.Access;
+import io.tapdisk.driver.ImageFile;
+import io.tapdisk.driver.Storage;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.Objects;
+import java.util.Optional;
+import java.util.UUID;
+
+/** The order in which a file is made, which the crash simulator runs too, over steps that the host or the simulator supplies. */
+public abstract class FileStorage implements Storage {
+    /** Makes and opens a new file, which is to become {@code target}. */
+    protected abstract ImageFile createTemporary(Path temporary, Path target, Path shownAs) throws DiskException;
+
+    protected abstract void rename(Path from, Path to) throws IOException;
+
+    protected abstract void syncFolder(Path folder) throws DiskException;
+
+    /** Removes a regular file, if it can. */
+    public abstract void remove(Path path);
+
+    @Override
+    public void create(Path path, Content content) throws DiskException {
+        Optional<Path> existing = locate(path);
+        if (existing.isEmpty()) {
+            writeAndRename(path, path.toAbsolutePath(), content);
+            return;
+        }
+        try (ImageFile old = open(path, Access.WRITE)) {
+            if (old.isBlockDevice()) {
+                content.writeTo(old);
+                old.syncNow();
+            } else {
+                writeAndRename(path, existing.get(), content);
+            }
+        }
+    }
+
+    /** The content is durable before the name is, so a crash leaves the old file or the whole new one. */
+    private void writeAndRename(Path shownAs, Path target, Content content) throws DiskException {
+        Path temporary = target.resolveSibling(".tapdisk-" + UUID.randomUUID() + ".tmp");
+        try (ImageFile file = createTemporary(temporary, target, shownAs)) {
+            content.writeTo(file);
+            file.syncNow();
+            rename(temporary, target);
+            syncFolder(Objects.requireNonNull(target.getParent()));
+        } catch (IOException e) {
+            remove(temporary);
+            throw e instanceof DiskException named ? named : DiskException.of(e, shownAs + ": cannot create");
+        }
+    }
+}
