@@ -36,7 +36,8 @@ class StrangersTest {
         for (String command : List.of(
                 "tapdisk2 --nbd s -n vhd:box/in.vhd",
                 "tap-ctl create -a vhd:box/in.vhd",
-                "vhd-util snapshot -n new.vhd -p box/in.vhd")) {
+                "vhd-util snapshot -e -n new.vhd -p box/in.vhd",
+                "vhd-util query -p -n box/in.vhd")) {
             Sandbox.Outcome outcome = sandbox.attempt(command + " --confine box");
             assertThat(outcome.err())
                     .as(command)
@@ -58,6 +59,11 @@ class StrangersTest {
         assertThat(sandbox.attempt("tap-ctl unpause -d s -a vhd:evil.vhd").status())
                 .isEqualTo(Errno.EACCES);
         assertThat(sandbox.run("tap-ctl unpause -d s; tap-ctl list")).contains("state=0 ");
+        assertThat(sandbox.attempt("tap-ctl snapshot -d s -n box/new.vhd").err())
+                .contains("leaf.vhd: is outside");
+        assertThat(sandbox.attempt("ln -s ../secret box/leaf; tapdisk2 -n aio:link/leaf --nbd t --confine box")
+                        .err())
+                .contains("is outside");
         assertThat(sandbox.attempt("tapdisk2 -n vhd:evil.vhd --nbd t --confine absent")
                         .err())
                 .contains("--confine absent: No such file");

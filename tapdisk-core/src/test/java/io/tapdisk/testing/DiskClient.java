@@ -58,7 +58,12 @@ public final class DiskClient implements AutoCloseable {
     public static DiskClient patient(SimulatedStorage storage, ImageName image, Duration timeout, List<Driver> drivers)
             throws DiskException {
         EventLoop loop = new EventLoop(storage.engine());
-        storage.wrapFiles(PatientFile.wrapper(loop, timeout));
+        storage.wrapFiles(PatientFile.wrapper(loop, timeout, _ -> {}));
+        return on(loop, storage, image, drivers);
+    }
+
+    public static DiskClient on(EventLoop loop, SimulatedStorage storage, ImageName image, List<Driver> drivers)
+            throws DiskException {
         return new DiskClient(loop, Disk.open(image, false, new Environment(loop, storage, new Drivers(drivers))));
     }
 

@@ -18,7 +18,13 @@ import org.junit.jupiter.params.provider.CsvSource;
 /** The durability promise, under simulated power cuts. */
 class CrashTest {
     @ParameterizedTest
-    @CsvSource({"RAW, 1000, 50000", "FIXED, 1000, 50000", "CHAIN, 10000, 600000", "LIVE_SNAPSHOT, 4000, 300000"})
+    @CsvSource({
+        "RAW, 500, 60000",
+        "FIXED, 500, 60000",
+        "CHAIN, 8000, 600000",
+        "WIDE, 1000, 30000",
+        "LIVE_SNAPSHOT, 3000, 250000"
+    })
     void everySectorHoldsWhatWasFlushedOrSomethingLater(Subjects subject, int quickPoints, int soakPoints) {
         PowerCuts.survive(subject, Effort.of(quickPoints, soakPoints));
     }

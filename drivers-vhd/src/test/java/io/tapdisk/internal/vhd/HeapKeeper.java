@@ -29,4 +29,7 @@ final class HeapKeeper implements Keeper {
 
     @Override
     public void record(ImageName leaf, long size, boolean paused, List<String> files) {}
+
+    @Override
+    public void doubt(boolean doubtful) {}
 }

@@ -40,6 +40,19 @@ enum Subjects implements Subject {
         }
     },
     CHAIN,
+    /** Its table has three sectors, which are written separately. */
+    WIDE {
+        @Override
+        public int sectors() {
+            return 9 * SECTORS;
+        }
+
+        @Override
+        public ImageName create(SimulatedStorage storage, Random random) throws DiskException {
+            Images.dynamic(storage, "/leaf", sectors() * 512L, 4096);
+            return LEAF;
+        }
+    },
     LIVE_SNAPSHOT {
         @Override
         public CompletableFuture<?> startJob(Disk disk) throws DiskException {

@@ -18,8 +18,10 @@ final class Buffers implements AutoCloseable {
     /** Returns {@link BufferPool#NONE} if there is no room at the moment. */
     long take(int bytes) {
         long buffer = own.take(bytes);
-        if (buffer == BufferPool.NONE && sharedBytes + BufferPool.footprintOf(bytes) <= Disk.MAX_TRANSFER_BYTES) {
-            buffer = shared.take(bytes);
+        if (buffer != BufferPool.NONE) {
+            shared.stopWaiting(this);
+        } else if (sharedBytes + BufferPool.footprintOf(bytes) <= Disk.MAX_TRANSFER_BYTES) {
+            buffer = shared.take(this, bytes);
             sharedBytes += buffer == BufferPool.NONE ? 0 : BufferPool.footprintOf(bytes);
         }
         return buffer;
@@ -40,6 +42,7 @@ final class Buffers implements AutoCloseable {
 
     @Override
     public void close() {
+        shared.stopWaiting(this);
         own.close();
     }
 }

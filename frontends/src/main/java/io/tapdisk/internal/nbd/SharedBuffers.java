@@ -2,41 +2,50 @@ package io.tapdisk.internal.nbd;
 
 import io.tapdisk.internal.disk.Disk;
 import io.tapdisk.internal.util.BufferPool;
+import java.util.ArrayDeque;
 
-/** The memory for long requests, which all of a disk's clients share, so that its total is bounded. */
+/** The memory for long requests, which all of a disk's clients share, so that its total is bounded. They wait for it in turn. */
 final class SharedBuffers implements AutoCloseable {
     static final int CAPACITY_BYTES = 4 * Disk.MAX_TRANSFER_BYTES;
 
     private final BufferPool pool = new BufferPool(CAPACITY_BYTES);
+    private final ArrayDeque<Buffers> waiting = new ArrayDeque<>();
     private final Runnable onShortage;
     private final Runnable onRelief;
-    private boolean wanted;
 
+    /** After {@code onRelief}, those who wait must be made to ask again. */
     SharedBuffers(Runnable onShortage, Runnable onRelief) {
         this.onShortage = onShortage;
         this.onRelief = onRelief;
     }
 
-    /** Returns {@link BufferPool#NONE} if there is no room at the moment. */
-    long take(int bytes) {
-        long buffer = pool.take(bytes);
-        if (buffer == BufferPool.NONE) {
-            wanted = true;
+    /** Returns {@link BufferPool#NONE} if it is not the asker's turn, or there is no room. The asker is then in the queue. */
+    long take(Buffers asker, int bytes) {
+        long buffer = waiting.isEmpty() || waiting.element().equals(asker) ? pool.take(bytes) : BufferPool.NONE;
+        if (buffer != BufferPool.NONE) {
+            stopWaiting(asker);
+        } else if (!waiting.contains(asker)) {
+            waiting.add(asker);
             onShortage.run();
         }
         return buffer;
     }
 
+    void stopWaiting(Buffers asker) {
+        if (isShort() && waiting.remove(asker) && isShort()) {
+            onRelief.run();
+        }
+    }
+
     void give(long buffer, int bytes) {
         pool.give(buffer, bytes);
-        if (wanted) {
-            wanted = false;
+        if (isShort()) {
             onRelief.run();
         }
     }
 
     boolean isShort() {
-        return wanted;
+        return !waiting.isEmpty();
     }
 
     @Override

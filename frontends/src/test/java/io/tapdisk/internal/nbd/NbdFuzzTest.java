@@ -55,10 +55,12 @@ public class NbdFuzzTest {
                 }
             }
         }
-        long[] all = LongStream.range(0, 4)
-                .map(_ -> BUFFERS.take(Disk.MAX_TRANSFER_BYTES))
-                .toArray();
-        Arrays.stream(all).forEach(buffer -> BUFFERS.give(buffer, Disk.MAX_TRANSFER_BYTES));
+        try (Buffers asker = new Buffers(BUFFERS)) {
+            long[] all = LongStream.range(0, 4)
+                    .map(_ -> BUFFERS.take(asker, Disk.MAX_TRANSFER_BYTES))
+                    .toArray();
+            Arrays.stream(all).forEach(buffer -> BUFFERS.give(buffer, Disk.MAX_TRANSFER_BYTES));
+        }
     }
 
     private static void deliver(Session session, ByteBuffer wire, int piece) {

@@ -15,11 +15,14 @@ import io.tapdisk.testing.HeapDriver;
 import io.tapdisk.testing.ThreadOwner;
 import io.tapdisk.testing.WireClient;
 import java.io.IOException;
+import java.io.UncheckedIOException;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.locks.LockSupport;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
@@ -73,6 +76,36 @@ class NbdLimitsTest {
                 .isLessThan(5L * LONGEST);
 
         assertThat(honest.read(0, LONGEST).length).isEqualTo(LONGEST);
+    }
+
+    @Test
+    void busyClientsThatFillTheSharedMemoryTakeTurnsWithANewcomer() throws IOException {
+        AtomicBoolean served = new AtomicBoolean();
+        List<CompletableFuture<Void>> readers = new ArrayList<>();
+        for (int count = 0; count < 4; count++) {
+            WireClient busy = keep(WireClient.connected(attachment.node()));
+            busy.out.write(WireClient.request(0, 0, 1, 0, LONGEST));
+            readers.add(CompletableFuture.runAsync(
+                    () -> keepOneReadAhead(busy, served),
+                    task -> Thread.ofPlatform().start(task)));
+        }
+
+        assertThat(keep(WireClient.connected(attachment.node())).read(0, LONGEST).length)
+                .isEqualTo(LONGEST);
+        served.set(true);
+        readers.forEach(CompletableFuture::join);
+    }
+
+    private static void keepOneReadAhead(WireClient client, AtomicBoolean enough) {
+        try {
+            while (!enough.get()) {
+                client.out.write(WireClient.request(0, 0, 1, 0, LONGEST));
+                assertThat(client.reply()).isZero();
+                client.in.skipNBytes(LONGEST);
+            }
+        } catch (IOException e) {
+            throw new UncheckedIOException(e);
+        }
     }
 
     @Test

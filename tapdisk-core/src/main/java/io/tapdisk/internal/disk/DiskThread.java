@@ -49,7 +49,10 @@ public final class DiskThread {
         try (EventLoop loop = new EventLoop(Engines.best())) {
             Disk disk = opener.open(new Environment(
                     loop,
-                    LinuxStorage.patient(loop, conditions.requestTimeout()),
+                    LinuxStorage.patient(
+                            loop,
+                            conditions.requestTimeout(),
+                            doubtful -> keeper.ifPresent(kept -> kept.doubt(doubtful))),
                     drivers,
                     keeper,
                     conditions.confinement()));

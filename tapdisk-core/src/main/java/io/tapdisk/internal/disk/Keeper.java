@@ -17,4 +17,7 @@ public interface Keeper {
      * @param files the identities of the chain's files, leaf first; none during a pause
      */
     void record(ImageName leaf, long size, boolean paused, List<String> files) throws DiskException;
+
+    /** Says whether the storage may have dropped answered changes, which a successor could not make good. */
+    void doubt(boolean doubtful);
 }

@@ -6,11 +6,13 @@ import io.tapdisk.ImageName;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.Driver;
 import io.tapdisk.driver.ImageFile;
+import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.file.AlignedFile;
 import io.tapdisk.internal.file.ChildMaker;
 import io.tapdisk.internal.file.FileStorage;
 import io.tapdisk.internal.file.LinuxStorage;
 import java.nio.file.Path;
+import java.util.Set;
 
 /**
  * A new child of a disk's leaf. It is made and opened while the disk still runs, since an empty child is true to its
@@ -40,8 +42,8 @@ public final class Snapshot {
         }
         boolean paused = disk.state() == Disk.State.PAUSED;
         // A paused disk has given up its lock, and must not take a snapshot of what another is writing.
-        try (ImageFile file =
-                environment.storage().open(Path.of(parent.location()), paused ? Access.READ : Access.INSPECT)) {
+        try (ImageFile file = confined(environment, environment.storage())
+                .open(Path.of(parent.location()), paused ? Access.READ : Access.INSPECT)) {
             if (!paused && !AlignedFile.identityOf(file).equals(disk.leafIdentity())) {
                 throw new DiskException(
                         Errno.EINVAL,
@@ -52,7 +54,7 @@ public final class Snapshot {
             FileStorage storage = environment.storage() instanceof LinuxStorage real
                     ? real.modelledOn(file.path())
                     : environment.storage();
-            maker.createChild(child, parent, disk.size(), capacity, storage);
+            maker.createChild(child, parent, disk.size(), capacity, confined(environment, storage));
         }
         ImageName name = environment.drivers().absolute(new ImageName(driver.type(), child.toString()));
         try {
@@ -61,6 +63,14 @@ public final class Snapshot {
             environment.storage().remove(child);
             throw e;
         }
+    }
+
+    /** The leaf is about to be a parent, and so is no longer exempt. */
+    private static Storage confined(Environment environment, Storage storage) {
+        return environment
+                .confinement()
+                .map(folder -> folder.around(storage, Set.of()))
+                .orElse(storage);
     }
 
     public ImageName name() {

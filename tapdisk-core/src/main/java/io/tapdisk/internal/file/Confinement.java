@@ -8,8 +8,10 @@ import io.tapdisk.driver.Storage;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
+import java.util.stream.Stream;
 
 /** Keeps an image from a stranger from naming, as its parent, any file outside one folder. */
 public record Confinement(Path folder) {
@@ -30,7 +32,9 @@ public record Confinement(Path folder) {
         return new Storage() {
             @Override
             public ImageFile open(Path path, Access access) throws DiskException {
-                return named.contains(path) ? storage.open(path, access) : openInside(storage, path, access);
+                return named.contains(path) && !leadsThroughFolder(storage, path)
+                        ? storage.open(path, access)
+                        : openInside(storage, path, access);
             }
 
             @Override
@@ -43,6 +47,14 @@ public record Confinement(Path folder) {
                 return storage.locate(path);
             }
         };
+    }
+
+    /** Such a name may be a stranger's link, whoever typed it. */
+    private boolean leadsThroughFolder(Storage storage, Path path) {
+        return Stream.iterate(path.toAbsolutePath().getParent(), Objects::nonNull, Path::getParent)
+                .anyMatch(ancestor -> storage.locate(ancestor)
+                        .filter(real -> real.startsWith(folder))
+                        .isPresent());
     }
 
     /** The first look keeps us from opening anything outside. The second catches a link that was changed meanwhile. */

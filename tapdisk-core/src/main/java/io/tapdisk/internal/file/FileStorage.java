@@ -26,7 +26,7 @@ public abstract class FileStorage implements Storage {
     public void create(Path path, Content content) throws DiskException {
         Optional<Path> existing = locate(path);
         if (existing.isEmpty()) {
-            writeAndRename(path, path.toAbsolutePath(), content);
+            writeAndRename(path, path.toAbsolutePath(), content, true);
             return;
         }
         try (ImageFile old = open(path, Access.WRITE)) {
@@ -34,21 +34,23 @@ public abstract class FileStorage implements Storage {
                 content.writeTo(old);
                 old.syncNow();
             } else {
-                writeAndRename(path, existing.get(), content);
+                writeAndRename(path, existing.get(), content, false);
             }
         }
     }
 
     /** The content is durable before the name is, so a crash leaves the old file or the whole new one. */
-    private void writeAndRename(Path shownAs, Path target, Content content) throws DiskException {
+    private void writeAndRename(Path shownAs, Path target, Content content, boolean isNew) throws DiskException {
         Path temporary = target.resolveSibling(".tapdisk-" + UUID.randomUUID() + ".tmp");
+        Path leftover = temporary;
         try (ImageFile file = createTemporary(temporary, target, shownAs)) {
             content.writeTo(file);
             file.syncNow();
             rename(temporary, target);
+            leftover = isNew ? target : temporary;
             syncFolder(Objects.requireNonNull(target.getParent()));
         } catch (IOException e) {
-            remove(temporary);
+            remove(leftover);
             throw e instanceof DiskException named ? named : DiskException.of(e, shownAs + ": cannot create");
         }
     }

@@ -40,8 +40,8 @@ public final class LinuxStorage extends FileStorage {
     }
 
     /** Returns storage whose files wait out a failure for up to {@code timeout}. */
-    public static LinuxStorage patient(EventLoop loop, Duration timeout) {
-        return new LinuxStorage(loop.engine()::submit, PatientFile.wrapper(loop, timeout), Optional.empty());
+    public static LinuxStorage patient(EventLoop loop, Duration timeout, Consumer<Boolean> onDoubt) {
+        return new LinuxStorage(loop.engine()::submit, PatientFile.wrapper(loop, timeout, onDoubt), Optional.empty());
     }
 
     /** Returns storage whose new files get the owner and mode of {@code file}, whatever this process's umask is. */

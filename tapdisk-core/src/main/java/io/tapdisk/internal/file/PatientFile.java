@@ -9,6 +9,7 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayDeque;
 import java.util.Objects;
+import java.util.function.Consumer;
 import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
 
@@ -24,6 +25,7 @@ public final class PatientFile implements RawFile {
     private final RawFile file;
     private final EventLoop loop;
     private final Duration timeout;
+    private final Consumer<Boolean> onDoubt;
     private final Pool<Attempt> attempts = new Pool<>(Attempt::new);
     private final ArrayDeque<Attempt> failed = new ArrayDeque<>();
     private final ArrayDeque<Attempt> held = new ArrayDeque<>();
@@ -32,11 +34,13 @@ public final class PatientFile implements RawFile {
     private final Sync sync;
     private @Nullable RedoLog log;
     private int inFlight;
+    private boolean inDoubt;
 
     /** The error of a sync that could not be made good. It stays, as it does without a timeout. */
     private long syncFailure;
 
-    private PatientFile(RawFile file, EventLoop loop, Duration timeout) {
+    private PatientFile(RawFile file, EventLoop loop, Duration timeout, Consumer<Boolean> onDoubt) {
+        this.onDoubt = onDoubt;
         this.file = file;
         this.loop = loop;
         this.timeout = timeout;
@@ -44,9 +48,20 @@ public final class PatientFile implements RawFile {
         sync = new Sync();
     }
 
-    /** With a timeout of zero, failures are passed on at once. */
-    public static UnaryOperator<RawFile> wrapper(EventLoop loop, Duration timeout) {
-        return file -> timeout.isZero() ? file : new PatientFile(file, loop, timeout);
+    /**
+     * With a timeout of zero, failures are passed on at once.
+     *
+     * @param onDoubt told when only this process has some of the changes that it has answered, and when that is over
+     */
+    public static UnaryOperator<RawFile> wrapper(EventLoop loop, Duration timeout, Consumer<Boolean> onDoubt) {
+        return file -> timeout.isZero() ? file : new PatientFile(file, loop, timeout, onDoubt);
+    }
+
+    private void doubt(boolean doubtful) {
+        if (inDoubt != doubtful) {
+            inDoubt = doubtful;
+            onDoubt.accept(doubtful);
+        }
     }
 
     private Outage newOutage() {
@@ -76,17 +91,14 @@ public final class PatientFile implements RawFile {
 
     @Override
     public void submit(Operation operation) {
-        switch (operation.kind()) {
-            // A search for holes that fails is taken for "data".
-            case SEEK_DATA, SEEK_HOLE -> file.submit(operation);
-            case SYNC -> syncsWanted.add(operation);
-            default -> {
-                Attempt attempt = attempts.take();
-                attempt.wanted = operation;
-                attempt.outage.reset();
-                if (!held.isEmpty() || !attempt.tryToStart()) {
-                    held.add(attempt);
-                }
+        if (operation.kind() == Operation.Kind.SYNC) {
+            syncsWanted.add(operation);
+        } else {
+            Attempt attempt = attempts.take();
+            attempt.wanted = operation;
+            attempt.outage.reset();
+            if (!held.isEmpty() || !attempt.tryToStart()) {
+                held.add(attempt);
             }
         }
         sync.startIfDue();
@@ -121,9 +133,13 @@ public final class PatientFile implements RawFile {
             outage.sleep();
         }
         if (entry != null) {
-            log().settle(entry, result);
+            log().settle(entry, result, alignment());
         }
-        return result;
+        return corrected(attempt, result);
+    }
+
+    private long corrected(Operation done, long result) {
+        return log == null ? result : log.correct(done, result);
     }
 
     /** Blocking calls are for moments when no change is in flight. */
@@ -134,6 +150,7 @@ public final class PatientFile implements RawFile {
                 ? syncFailure
                 : sync.repairing ? -Errno.EIO : file.execute(step.prepare(Operation.Kind.SYNC, 0, 0, 0));
         while (syncFailure == 0 && outage.isWorthWaitingOut(result)) {
+            doubt(true);
             outage.sleep();
             result = 0;
             for (RedoLog.Entry entry : log().entries()) {
@@ -142,6 +159,7 @@ public final class PatientFile implements RawFile {
             result = result < 0 ? result : file.execute(step.prepare(Operation.Kind.SYNC, 0, 0, 0));
         }
         syncFailure = result;
+        doubt(result != 0);
         // A flush that came before the first write may still be running, and has counted the entries.
         log().retire(sync.running ? 0 : log().size());
         return result;
@@ -175,18 +193,17 @@ public final class PatientFile implements RawFile {
         public void completed(long result) {
             inFlight--;
             if (entry != null) {
-                log().settle(entry, result);
+                log().settle(entry, result, alignment());
             }
-            if (outage.isWorthWaitingOut(result)) {
+            // A search for holes that fails is taken for "data".
+            if (kind() != Kind.SEEK_DATA && kind() != Kind.SEEK_HOLE && outage.isWorthWaitingOut(result)) {
                 failed.add(this);
                 retry.start(Outage.RETRY_MILLIS);
-            } else if (sync.repairing && kind() == Kind.READ) {
-                // It may have seen what was there before the dropped changes.
-                held.add(this);
             } else {
                 Operation caller = Objects.requireNonNull(wanted);
+                long answer = corrected(this, result);
                 attempts.give(this);
-                caller.completed(result);
+                caller.completed(answer);
             }
             goOn();
         }
@@ -240,12 +257,14 @@ public final class PatientFile implements RawFile {
             toRedo.clear();
             if (syncFailure == 0 && outage.isWorthWaitingOut(result)) {
                 repairing = true;
+                doubt(true);
                 repairDelay.start(Outage.RETRY_MILLIS);
                 return;
             }
             syncFailure = syncFailure != 0 ? syncFailure : result;
             log().retire(syncFailure == 0 ? entriesCovered : log().size());
             repairing = false;
+            doubt(syncFailure != 0);
             for (; callersCovered > 0; callersCovered--) {
                 syncsWanted.remove().completed(syncFailure);
             }

@@ -1,5 +1,6 @@
 package io.tapdisk.internal.file;
 
+import io.tapdisk.Errno;
 import io.tapdisk.internal.io.Operation;
 import io.tapdisk.internal.sys.Memory;
 import io.tapdisk.internal.util.BufferPool;
@@ -13,11 +14,17 @@ import org.jspecify.annotations.Nullable;
  * any of them, and only making them all again lets another sync mean anything.
  */
 final class RedoLog implements AutoCloseable {
-    static final int CAPACITY_BYTES = 16 << 20;
+    private static final int CAPACITY_BYTES = 16 << 20;
+    private static final int BUCKETS = 1 << 16;
+    private static final int BUCKET_SHIFT = 14;
 
     private final BufferPool copies = new BufferPool(CAPACITY_BYTES);
     private final Pool<Entry> spare = new Pool<>(Entry::new);
     private final ArrayDeque<Entry> entries = new ArrayDeque<>();
+
+    /** How many entries touch each part of the file, by a hash of its place, so that most reads need no search. */
+    private final short[] touches = new short[BUCKETS];
+
     private long bytesInUse;
 
     static final class Entry {
@@ -26,6 +33,16 @@ final class RedoLog implements AutoCloseable {
         private int copyBytes;
         private long length;
         private long position;
+
+        private void applyTo(long buffer, long start, long bytes) {
+            long from = Math.max(start, position);
+            long overlap = Math.min(start + bytes, position + length) - from;
+            if (overlap > 0 && kind.writesData()) {
+                Memory.copy(copy + (from - position), buffer + (from - start), overlap);
+            } else if (overlap > 0 && (kind == Operation.Kind.PUNCH_HOLE || kind == Operation.Kind.ZERO_RANGE)) {
+                Memory.zero(buffer + (from - start), overlap);
+            }
+        }
 
         Operation describe(Operation operation) {
             return operation.prepare(kind, copy, length, position);
@@ -54,13 +71,46 @@ final class RedoLog implements AutoCloseable {
     }
 
     /** Keeps as much of the change as was made: all of it, the start of a write, or nothing. */
-    void settle(Entry entry, long result) {
-        if (result < 0 || (result == 0 && entry.kind.writesData())) {
+    void settle(Entry entry, long result, int alignment) {
+        if (entry.kind.writesData() && result >= 0) {
+            entry.length = entry.kind == Operation.Kind.WRITE ? Memory.alignDown(result, alignment) : result;
+        }
+        if (result < 0 || (entry.kind.writesData() && entry.length == 0)) {
             release(entry);
         } else {
-            entry.length = result > 0 ? result : entry.length;
             entries.add(entry);
+            touch(entry.position, entry.length, 1);
         }
+    }
+
+    /** Adds to the count of each bucket of the range, and returns true if any is then above zero. */
+    private boolean touch(long position, long length, int change) {
+        long first = position >>> BUCKET_SHIFT;
+        long last = Math.min((position + length - 1) >> BUCKET_SHIFT, first + BUCKETS - 1);
+        boolean touched = false;
+        for (long bucket = first; bucket <= last; bucket++) {
+            int index = (int) (bucket % BUCKETS);
+            touches[index] = (short) (touches[index] + change);
+            touched |= touches[index] > 0;
+        }
+        return touched;
+    }
+
+    /** Storage drops changes before any sync says so. This makes what it has answered meanwhile agree with them. */
+    long correct(Operation done, long result) {
+        if (done.kind() == Operation.Kind.READ && result > 0 && touch(done.position(), result, 0)) {
+            for (Entry entry : entries) {
+                entry.applyTo(done.address(), done.position(), result);
+            }
+        } else if (done.kind() == Operation.Kind.SEEK_DATA && (result >= 0 || result == -Errno.ENXIO)) {
+            return entries.stream()
+                    .filter(entry -> entry.kind.writesData() && entry.position + entry.length > done.position())
+                    .mapToLong(entry -> Math.max(entry.position, done.position()))
+                    .filter(data -> result < 0 || data < result)
+                    .min()
+                    .orElse(result);
+        }
+        return result;
     }
 
     int size() {
@@ -77,7 +127,9 @@ final class RedoLog implements AutoCloseable {
 
     void retire(int count) {
         for (int retired = 0; retired < count; retired++) {
-            release(entries.remove());
+            Entry entry = entries.remove();
+            touch(entry.position, entry.length, -1);
+            release(entry);
         }
     }
 

@@ -21,6 +21,8 @@ public final class FaultSweep {
     private final boolean persistent;
     private final Trial trial;
     private int stepsToGo;
+    private int cutsToSkip;
+    private int cutsMade;
     private long outageEnds;
     private boolean struck;
     private boolean lifted;
@@ -29,6 +31,7 @@ public final class FaultSweep {
         this.fault = fault;
         this.persistent = persistent;
         stepsToGo = step;
+        cutsToSkip = step % 7;
         trial = Trial.begin(subject, seed, fault == Fault.OUTAGE ? REQUEST_TIMEOUT : Duration.ZERO, file -> file);
         trial.storage.beforeEachOperation(this::errnoFor);
     }
@@ -56,6 +59,11 @@ public final class FaultSweep {
     }
 
     private int errnoFor(Operation operation) {
+        // Also in the middle of the trouble, and of what is done about it.
+        if (struck && operation.kind() != Operation.Kind.READ && cutsToSkip-- == 0) {
+            cutsToSkip = 2 << ++cutsMade;
+            trial.cut(false);
+        }
         long now = trial.storage.engine().nanoTime();
         if (lifted || !fault.strikes(operation.kind())) {
             return 0;

@@ -37,10 +37,10 @@ final class Load {
     List<DiskClient.Call> runBatch(int spacing, Runnable meanwhile) {
         EventLoop loop = client.disk().loop();
         calls.clear();
-        int moment = random.nextInt(Subject.SECTORS);
+        int moment = random.nextInt(history.sectors());
         for (int first = random.nextInt(32);
-                first < Subject.SECTORS - MAX_SECTORS;
-                first += MAX_SECTORS + random.nextInt(spacing)) {
+                first < history.sectors() - MAX_SECTORS;
+                first += MAX_SECTORS + random.nextInt(spacing * history.sectors() / Subject.SECTORS)) {
             start(first, 1 + random.nextInt(MAX_SECTORS));
             for (int turns = random.nextInt(4); turns > 0 && !loop.isIdle(); turns--) {
                 loop.turn();

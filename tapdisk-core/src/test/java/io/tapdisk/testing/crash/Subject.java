@@ -17,7 +17,11 @@ public interface Subject {
     /** The version that {@link #create} gives to sectors that are not zeros. */
     int FIRST_VERSION = 1;
 
-    /** Durably makes a chain of {@link #SECTORS}, whose sectors are zeros or {@link SectorHistory#stamped}. */
+    default int sectors() {
+        return SECTORS;
+    }
+
+    /** Durably makes a chain of {@link #sectors()}, whose sectors are zeros or {@link SectorHistory#stamped}. */
     ImageName create(SimulatedStorage storage, Random random) throws DiskException;
 
     List<Driver> drivers(Random random);

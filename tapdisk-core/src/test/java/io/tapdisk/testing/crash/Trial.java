@@ -52,8 +52,8 @@ final class Trial {
         ImageName image = subject.create(storage, random);
         storage.wrapFiles(sabotage);
         Trial trial = new Trial(subject, storage, image, timeout, random);
-        SectorHistory promised = new SectorHistory(Subject.SECTORS, SectorHistory.ZEROS);
-        promised.started(0, Subject.SECTORS, Subject.FIRST_VERSION);
+        SectorHistory promised = new SectorHistory(subject.sectors(), SectorHistory.ZEROS);
+        promised.started(0, subject.sectors(), Subject.FIRST_VERSION);
         promised.check(trial.found);
         return trial;
     }

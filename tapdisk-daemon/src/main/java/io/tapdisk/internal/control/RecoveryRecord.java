@@ -196,7 +196,10 @@ public final class RecoveryRecord implements Keeper {
     }
 
     /** Comes before the leaf is opened, which writes to it. Its ancestors are compared once they are open. */
-    public void requireSameLeaf() throws DiskException {
+    public void requireSoundLeaf() throws DiskException {
+        if (Files.exists(beside("doubt"))) {
+            throw new DiskException(Errno.EIO, image().location() + ": cannot recover, because a sync had failed");
+        }
         Path leaf = Path.of(image().location());
         if (leaf.isAbsolute() && !files().isEmpty() && !identityOf(leaf).equals(Optional.of(files().getFirst()))) {
             throw replaced();
@@ -269,10 +272,26 @@ public final class RecoveryRecord implements Keeper {
         fields = next;
     }
 
+    @Override
+    public synchronized void doubt(boolean doubtful) {
+        if (!doubtful) {
+            beside("doubt").toFile().delete();
+            return;
+        }
+        int fd = deleted
+                ? -Errno.ENOENT
+                : Descriptors.tryOpen(beside("doubt"), Descriptors.O_RDWR | Descriptors.O_CREAT);
+        if (fd >= 0) {
+            Descriptors.close(fd);
+        } else {
+            delete();
+        }
+    }
+
     /** From here on the disk cannot be recovered. */
     public synchronized void delete() {
         deleted = true;
-        Stream.of(file, beside("new"), beside("0"), beside("1"))
+        Stream.of(file, beside("new"), beside("doubt"), beside("0"), beside("1"))
                 .forEach(path -> path.toFile().delete());
     }
 }

@@ -117,7 +117,7 @@ final class ServedDisk {
             record.record(image, record.size(), true, List.of());
             return disk;
         }
-        record.requireSameLeaf();
+        record.requireSoundLeaf();
         List<DiskException> failures = new ArrayList<>();
         Patience.whileBusy(DEAD_LOCK_PATIENCE, () -> {
             try {

@@ -66,6 +66,7 @@ final class QueryCommand implements Callable<Integer> {
     @Override
     public Integer call() throws DiskException {
         storage = reach.from(image);
+        reach.requireChainOf(image);
         try (ImageFile file = storage.open(image, Access.INSPECT)) {
             describe(VhdFile.read(file));
         } catch (DiskException e) {

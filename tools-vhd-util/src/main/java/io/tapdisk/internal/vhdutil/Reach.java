@@ -1,9 +1,11 @@
 package io.tapdisk.internal.vhdutil;
 
 import io.tapdisk.DiskException;
+import io.tapdisk.driver.Access;
 import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.file.Confinement;
 import io.tapdisk.internal.file.LinuxStorage;
+import io.tapdisk.internal.vhd.format.Ancestry;
 import java.nio.file.Path;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
@@ -18,5 +20,13 @@ final class Reach {
         return folder == null
                 ? LinuxStorage.blocking()
                 : Confinement.to(folder).around(LinuxStorage.blocking(), Set.of(named));
+    }
+
+    /** Looks at the whole chain, since commands need not open a raw parent, and some pass over one that they cannot. */
+    void requireChainOf(Path vhd) throws DiskException {
+        if (folder != null) {
+            Storage storage = from(vhd);
+            storage.open(Ancestry.of(vhd, storage).getLast(), Access.INSPECT).close();
+        }
     }
 }

@@ -66,6 +66,9 @@ final class SnapshotCommand implements Callable<Integer> {
     @Override
     public Integer call() throws DiskException {
         storage = reach.from(parent);
+        if (!rawParent) {
+            reach.requireChainOf(parent);
+        }
         RecoveryRecord.requireFitForParent(parent);
         RecoveryRecord.requireWritable(child);
         ImageFile locked;
