@@ -1,20 +1,20 @@
 package io.tapdisk.internal.vhd;
 
+import io.tapdisk.internal.file.ForwardingFile;
 import io.tapdisk.internal.file.RawFile;
 import io.tapdisk.internal.io.Operation;
-import java.nio.file.Path;
 
 /**
  * Leaves out one of two kinds of sync. Without those that a write waits for, metadata can overtake its data, though every
  * flush still ends with a sync. Without the others, the order is kept and flushes are lies.
  */
-final class Saboteur implements RawFile {
-    private final RawFile file;
+final class Saboteur extends ForwardingFile {
+
     private final boolean skipsBarriers;
     private long writes;
 
     Saboteur(RawFile file, boolean skipsBarriers) {
-        this.file = file;
+        super(file);
         this.skipsBarriers = skipsBarriers;
     }
 
@@ -35,50 +35,5 @@ final class Saboteur implements RawFile {
                     }
                 })
                 .prepare(Operation.Kind.SEEK_HOLE, 0, 0, 0));
-    }
-
-    @Override
-    public long execute(Operation operation) {
-        return file.execute(operation);
-    }
-
-    @Override
-    public Path path() {
-        return file.path();
-    }
-
-    @Override
-    public Path realPath() {
-        return file.realPath();
-    }
-
-    @Override
-    public String identity() {
-        return file.identity();
-    }
-
-    @Override
-    public long initialSize() {
-        return file.initialSize();
-    }
-
-    @Override
-    public int alignment() {
-        return file.alignment();
-    }
-
-    @Override
-    public boolean isBlockDevice() {
-        return file.isBlockDevice();
-    }
-
-    @Override
-    public void admitReaders() {
-        file.admitReaders();
-    }
-
-    @Override
-    public void close() {
-        file.close();
     }
 }

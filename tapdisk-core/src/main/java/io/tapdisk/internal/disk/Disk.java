@@ -5,15 +5,12 @@ import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.Completion;
-import io.tapdisk.driver.Request;
 import io.tapdisk.internal.file.ChangeLog;
 import io.tapdisk.internal.io.EventLoop;
 import io.tapdisk.internal.stats.DiskActivity;
 import io.tapdisk.internal.stats.LayerActivity;
 import io.tapdisk.internal.sys.FileStatus;
 import io.tapdisk.internal.sys.Syscall;
-import io.tapdisk.internal.util.Log;
-import java.util.ArrayDeque;
 import java.util.List;
 import java.util.Locale;
 import java.util.Objects;
@@ -23,7 +20,7 @@ import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * What front ends serve: validates their commands, holds them during a pause, and passes them to a chain of images. It
+ * What front ends serve: a chain of images that can be paused, replaced and extended under their commands. It
  * belongs to its loop's thread; only the accessors may be called from others.
  */
 public final class Disk {
@@ -43,20 +40,13 @@ public final class Disk {
     private final Environment environment;
     private final Access access;
     private final long size;
-    private final ArrayDeque<Command> held = new ArrayDeque<>();
-    private final DiskActivity activity = new DiskActivity();
+    private final Traffic traffic = new Traffic(this);
     private volatile ImageName name;
     private volatile List<LayerActivity> layers = List.of();
     private volatile State state = State.PAUSED;
     private volatile List<String> identities = List.of();
     private volatile boolean isVolatile;
     private @Nullable DataPath path;
-    private @Nullable ChangeLog changeLog;
-    private @Nullable Runnable whenDrained;
-    private boolean flushesEachChange;
-    private boolean failsWhilePaused;
-    private int inFlight;
-    private volatile int lastWriteError;
 
     private Disk(ImageName name, long size, boolean readOnly, Environment environment) {
         this.name = name;
@@ -95,7 +85,7 @@ public final class Disk {
 
     /** Returns the errno of the last change that failed, or zero if none has. */
     public int lastWriteError() {
-        return lastWriteError;
+        return traffic.lastWriteError();
     }
 
     public EventLoop loop() {
@@ -103,7 +93,7 @@ public final class Disk {
     }
 
     public DiskActivity activity() {
-        return activity;
+        return traffic.activity();
     }
 
     /** Returns the images, leaf first; during a pause, those that were open last. */
@@ -131,77 +121,20 @@ public final class Disk {
 
     /** Has each change from now on marked in {@code log}, or in none. */
     public void trackChanges(@Nullable ChangeLog log) {
-        changeLog = log;
+        traffic.trackChanges(log);
     }
 
     /** Lets a device be removed from a paused disk: the kernel waits for every request first. */
     public void failWhilePaused(boolean failing) {
-        failsWhilePaused = failing;
-        enter(state);
+        traffic.failWhilePaused(failing);
     }
 
     public void submit(Command command) {
-        command.submittedNanos = loop().engine().nanoTime();
-        activity.outstanding().add(1);
-        dispatch(command);
+        traffic.submit(command);
     }
 
-    private void dispatch(Command command) {
-        int refusal = refusal(command);
-        if (refusal != 0 || hasNothingToDo(command)) {
-            loop().defer(() -> answer(command, refusal));
-        } else if (state == State.RUNNING) {
-            inFlight++;
-            if (changeLog != null && command.changesData()) {
-                changeLog.mark(command.offset, command.length);
-            }
-            command.forceUnitAccess |= flushesEachChange;
-            Objects.requireNonNull(path).start(command);
-        } else if (state == State.PAUSED && failsWhilePaused) {
-            // The pause has flushed all that was ever accepted.
-            loop().defer(() -> answer(command, command.kind == Request.Kind.FLUSH ? 0 : Errno.EIO));
-        } else {
-            held.add(command);
-        }
-    }
-
-    private void answer(Command command, int errno) {
-        activity.outstanding().add(-1);
-        activity.of(command.kind).record(command.length, errno, loop().engine().nanoTime() - command.submittedNanos);
-        command.completed(errno);
-    }
-
-    private int refusal(Command command) {
-        Request.Kind kind = command.kind;
-        if (state == State.CLOSING || state == State.CLOSED) {
-            return Errno.ESHUTDOWN;
-        } else if (command.changesData() && isReadOnly()) {
-            return Errno.EROFS;
-        } else if (command.offset < 0 || command.length < 0 || command.length > size - command.offset) {
-            return kind == Request.Kind.WRITE || kind == Request.Kind.WRITE_ZEROES ? Errno.ENOSPC : Errno.EINVAL;
-        } else if (kind == Request.Kind.READ || kind == Request.Kind.WRITE) {
-            return command.length > MAX_TRANSFER_BYTES ? Errno.EINVAL : 0;
-        }
-        return kind == Request.Kind.EXTENT && command.length == 0 ? Errno.EINVAL : 0;
-    }
-
-    private boolean hasNothingToDo(Command command) {
-        return command.kind == Request.Kind.FLUSH ? isReadOnly() : command.length == 0;
-    }
-
-    private void finished(Command command, int errno) {
-        if (errno != 0) {
-            lastWriteError = command.changesData() ? errno : lastWriteError;
-            Log.warn(name + ": " + command.kind + " of " + command.length + " bytes at " + command.offset + " failed: "
-                    + Errno.describe(errno));
-        }
-        inFlight--;
-        answer(command, errno);
-        if (inFlight == 0 && whenDrained != null) {
-            Runnable next = whenDrained;
-            whenDrained = null;
-            next.run();
-        }
+    DataPath path() {
+        return Objects.requireNonNull(path);
     }
 
     /**
@@ -245,7 +178,7 @@ public final class Disk {
     CompletableFuture<Disk> flushAhead() {
         CompletableFuture<Disk> flushed = new CompletableFuture<>();
         if (state == State.RUNNING && !isReadOnly()) {
-            Objects.requireNonNull(path).chain().flush(_ -> flushed.complete(this));
+            path().chain().flush(_ -> flushed.complete(this));
         } else {
             flushed.complete(this);
         }
@@ -273,7 +206,7 @@ public final class Disk {
         drainAndFlush(errno -> {
             try {
                 Syscall.check(-errno, name + ": cannot flush");
-                step.run(Objects.requireNonNull(path).chain(), result);
+                step.run(path().chain(), result);
             } catch (DiskException e) {
                 enter(State.RUNNING);
                 result.completeExceptionally(e);
@@ -311,7 +244,7 @@ public final class Disk {
             chain.close();
             throw e;
         }
-        path = new DataPath(chain, loop(), this::finished);
+        path = new DataPath(chain, loop(), traffic::finished);
         adopt(chain);
     }
 
@@ -320,9 +253,9 @@ public final class Disk {
         layers = chain.activities();
         identities = chain.identities();
         isVolatile = chain.isVolatile();
-        flushesEachChange = environment.keeper().isPresent()
+        traffic.flushEachChange(environment.keeper().isPresent()
                 && !isVolatile
-                && !chain.image(0).survivesKill();
+                && !chain.image(0).survivesKill());
         enter(State.RUNNING);
     }
 
@@ -349,25 +282,18 @@ public final class Disk {
 
     private void enter(State next) {
         state = next;
-        for (int count = held.size(); count > 0; count--) {
-            dispatch(held.remove());
-        }
+        traffic.reconsiderHeld();
     }
 
     private void drainAndFlush(Completion done) {
-        Runnable flush = () -> {
+        traffic.drain(() -> {
             if (path == null || isReadOnly()) {
                 done.complete(0);
             } else {
                 // Deferring lets the driver return from its completion before it is closed.
                 path.chain().flush(errno -> loop().defer(() -> done.complete(errno)));
             }
-        };
-        if (inFlight == 0) {
-            flush.run();
-        } else {
-            whenDrained = flush;
-        }
+        });
     }
 
     private void closeImages(int flushErrno, CompletableFuture<Disk> result) {

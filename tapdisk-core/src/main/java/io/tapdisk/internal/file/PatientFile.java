@@ -5,7 +5,6 @@ import io.tapdisk.driver.Timer;
 import io.tapdisk.internal.io.EventLoop;
 import io.tapdisk.internal.io.Operation;
 import io.tapdisk.internal.util.Pool;
-import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayDeque;
 import java.util.Objects;
@@ -18,11 +17,10 @@ import org.jspecify.annotations.Nullable;
  * is simply tried again. A failed sync is not: everything else is held, the {@link RedoLog} is written again, and only
  * then is there another sync.
  */
-public final class PatientFile implements RawFile {
+public final class PatientFile extends ForwardingFile {
     /** A longer write is carried out short, so that its copy always fits. */
     private static final int MAX_WRITE_BYTES = 1 << 20;
 
-    private final RawFile file;
     private final EventLoop loop;
     private final Duration timeout;
     private final Consumer<Boolean> onDoubt;
@@ -40,8 +38,8 @@ public final class PatientFile implements RawFile {
     private long syncFailure;
 
     private PatientFile(RawFile file, EventLoop loop, Duration timeout, Consumer<Boolean> onDoubt) {
+        super(file);
         this.onDoubt = onDoubt;
-        this.file = file;
         this.loop = loop;
         this.timeout = timeout;
         retry = loop.timer(this::retryFailed);
@@ -271,41 +269,6 @@ public final class PatientFile implements RawFile {
             running = false;
             goOn();
         }
-    }
-
-    @Override
-    public Path path() {
-        return file.path();
-    }
-
-    @Override
-    public Path realPath() {
-        return file.realPath();
-    }
-
-    @Override
-    public String identity() {
-        return file.identity();
-    }
-
-    @Override
-    public long initialSize() {
-        return file.initialSize();
-    }
-
-    @Override
-    public int alignment() {
-        return file.alignment();
-    }
-
-    @Override
-    public boolean isBlockDevice() {
-        return file.isBlockDevice();
-    }
-
-    @Override
-    public void admitReaders() {
-        file.admitReaders();
     }
 
     @Override

@@ -78,14 +78,13 @@ final class Slot implements Owner {
     synchronized ServedDisk open(OpenRequest request, Optional<Frontend> frontend, Optional<Path> socket)
             throws DiskException {
         requireVacant();
-        return adopt(ServedDisk.open(request, frontend, new Frontend.Options(number(), socket, 0, this)), "opened");
+        return adopt(Opening.open(request, frontend, new Frontend.Options(number(), socket, 0, this)), "opened");
     }
 
     synchronized ServedDisk recover() throws DiskException {
         requireVacant();
         return adopt(
-                ServedDisk.recover(
-                        RecoveryRecord.of(number()), new Frontend.Options(number(), Optional.empty(), 0, this)),
+                Opening.recover(RecoveryRecord.of(number()), new Frontend.Options(number(), Optional.empty(), 0, this)),
                 "recovered");
     }
 

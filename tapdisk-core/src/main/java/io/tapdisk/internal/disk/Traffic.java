@@ -1,0 +1,131 @@
+package io.tapdisk.internal.disk;
+
+import io.tapdisk.Errno;
+import io.tapdisk.driver.Request;
+import io.tapdisk.internal.file.ChangeLog;
+import io.tapdisk.internal.stats.DiskActivity;
+import io.tapdisk.internal.util.Log;
+import java.util.ArrayDeque;
+import org.jspecify.annotations.Nullable;
+
+/** The commands of one disk, from their arrival to their answer: it validates, holds, starts and counts them. */
+final class Traffic {
+    private final Disk disk;
+    private final ArrayDeque<Command> held = new ArrayDeque<>();
+    private final DiskActivity activity = new DiskActivity();
+    private @Nullable ChangeLog changeLog;
+    private @Nullable Runnable whenDrained;
+    private boolean flushesEachChange;
+    private boolean failsWhilePaused;
+    private int inFlight;
+    private volatile int lastWriteError;
+
+    Traffic(Disk disk) {
+        this.disk = disk;
+    }
+
+    DiskActivity activity() {
+        return activity;
+    }
+
+    int lastWriteError() {
+        return lastWriteError;
+    }
+
+    void trackChanges(@Nullable ChangeLog log) {
+        changeLog = log;
+    }
+
+    void flushEachChange(boolean wanted) {
+        flushesEachChange = wanted;
+    }
+
+    void failWhilePaused(boolean failing) {
+        failsWhilePaused = failing;
+        reconsiderHeld();
+    }
+
+    void submit(Command command) {
+        command.submittedNanos = disk.loop().engine().nanoTime();
+        activity.outstanding().add(1);
+        dispatch(command);
+    }
+
+    /** For when the disk's state has changed. */
+    void reconsiderHeld() {
+        for (int count = held.size(); count > 0; count--) {
+            dispatch(held.remove());
+        }
+    }
+
+    /** Runs the action once no command is in flight, which may be now. */
+    void drain(Runnable action) {
+        if (inFlight == 0) {
+            action.run();
+        } else {
+            whenDrained = action;
+        }
+    }
+
+    private void dispatch(Command command) {
+        Disk.State state = disk.state();
+        int refusal = state == Disk.State.CLOSING || state == Disk.State.CLOSED ? Errno.ESHUTDOWN : refusal(command);
+        if (refusal != 0 || hasNothingToDo(command)) {
+            disk.loop().defer(() -> answer(command, refusal));
+        } else if (state == Disk.State.RUNNING) {
+            start(command);
+        } else if (state == Disk.State.PAUSED && failsWhilePaused) {
+            // The pause has flushed all that was ever accepted.
+            disk.loop().defer(() -> answer(command, command.kind == Request.Kind.FLUSH ? 0 : Errno.EIO));
+        } else {
+            held.add(command);
+        }
+    }
+
+    private int refusal(Command command) {
+        Request.Kind kind = command.kind;
+        if (command.changesData() && disk.isReadOnly()) {
+            return Errno.EROFS;
+        } else if (command.offset < 0 || command.length < 0 || command.length > disk.size() - command.offset) {
+            return kind == Request.Kind.WRITE || kind == Request.Kind.WRITE_ZEROES ? Errno.ENOSPC : Errno.EINVAL;
+        } else if (kind == Request.Kind.READ || kind == Request.Kind.WRITE) {
+            return command.length > Disk.MAX_TRANSFER_BYTES ? Errno.EINVAL : 0;
+        }
+        return kind == Request.Kind.EXTENT && command.length == 0 ? Errno.EINVAL : 0;
+    }
+
+    private boolean hasNothingToDo(Command command) {
+        return command.kind == Request.Kind.FLUSH ? disk.isReadOnly() : command.length == 0;
+    }
+
+    private void start(Command command) {
+        inFlight++;
+        if (changeLog != null && command.changesData()) {
+            changeLog.mark(command.offset, command.length);
+        }
+        command.forceUnitAccess |= flushesEachChange;
+        disk.path().start(command);
+    }
+
+    void finished(Command command, int errno) {
+        if (errno != 0) {
+            lastWriteError = command.changesData() ? errno : lastWriteError;
+            Log.warn(disk.name() + ": " + command.kind + " of " + command.length + " bytes at " + command.offset
+                    + " failed: " + Errno.describe(errno));
+        }
+        inFlight--;
+        answer(command, errno);
+        if (inFlight == 0 && whenDrained != null) {
+            Runnable next = whenDrained;
+            whenDrained = null;
+            next.run();
+        }
+    }
+
+    private void answer(Command command, int errno) {
+        activity.outstanding().add(-1);
+        activity.of(command.kind)
+                .record(command.length, errno, disk.loop().engine().nanoTime() - command.submittedNanos);
+        command.completed(errno);
+    }
+}
