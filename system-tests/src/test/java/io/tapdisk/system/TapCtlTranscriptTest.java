@@ -1,12 +1,10 @@
 package io.tapdisk.system;
 
-import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.tapdisk.Errno;
 import io.tapdisk.testing.Needs;
 import java.io.IOException;
-import java.nio.file.Files;
 import java.util.List;
 import java.util.regex.MatchResult;
 import java.util.regex.Pattern;
@@ -19,8 +17,6 @@ import org.junit.jupiter.params.provider.MethodSource;
 
 /** Replays the recorded runs of blktap's {@code tap-ctl} and its daemon. */
 class TapCtlTranscriptTest {
-    private static final Pattern SECTION =
-            Pattern.compile("(?m)^## (tap-ctl.*\\(case: ([\\w-]+).*)\\n((?:(?!## ).*\\n)*+)");
     private static final Pattern RUN =
             Pattern.compile("(?m)^(?:\\$ (.*)\\n((?:[|!].*\\n)*+)\\[exit (\\d+)]|# NBD client.*)");
     private static final String UNRECORDED_CLIENT =
@@ -32,10 +28,7 @@ class TapCtlTranscriptTest {
     private String pid = "none";
 
     static Stream<Arguments> sections() throws IOException {
-        String transcript = new String(Files.readAllBytes(Needs.shared("reference/transcript.txt")), UTF_8);
-        return SECTION.matcher(transcript)
-                .results()
-                .map(section -> Arguments.of(section.group(1), section.group(2), section.group(3)));
+        return Transcript.sections("tap-ctl");
     }
 
     @ParameterizedTest(name = "{0}")

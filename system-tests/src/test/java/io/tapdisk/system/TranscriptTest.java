@@ -1,11 +1,8 @@
 package io.tapdisk.system;
 
-import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.tapdisk.testing.Needs;
 import java.io.IOException;
-import java.nio.file.Files;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
@@ -19,8 +16,6 @@ import org.junit.jupiter.params.provider.MethodSource;
 
 /** Replays the recorded runs of blktap's {@code vhd-util} create, snapshot and query, and compares what they print. */
 class TranscriptTest {
-    private static final Pattern SECTION =
-            Pattern.compile("(?m)^## ((?:create|snapshot|query).*\\(case: ([\\w-]+).*)\\n((?:(?!## ).*\\n)*+)");
     private static final Pattern RUN = Pattern.compile("(?m)^\\$ (.*)\\n((?:[|!].*\\n)*+)\\[exit (\\d+)]");
 
     /** The differences that docs/compatibility.md lists, as "case: command", with our status and output. */
@@ -37,10 +32,7 @@ class TranscriptTest {
     final Sandbox sandbox = new Sandbox();
 
     static Stream<Arguments> sections() throws IOException {
-        String transcript = new String(Files.readAllBytes(Needs.shared("reference/transcript.txt")), UTF_8);
-        return SECTION.matcher(transcript)
-                .results()
-                .map(section -> Arguments.of(section.group(1), section.group(2), section.group(3)));
+        return Transcript.sections("create|snapshot|query");
     }
 
     @ParameterizedTest(name = "{0}")

@@ -53,7 +53,7 @@ final class Registry {
     private static RamImage announce(RamImage image, Path folder, String key) throws DiskException {
         Path holder = folder.resolve(key + "@" + ThisProcess.pid() + "@" + image.descriptor());
         try {
-            Descriptors.close(Descriptors.open(holder, Descriptors.O_RDWR | Descriptors.O_CREAT));
+            Descriptors.createPrivate(holder);
         } catch (IOException e) {
             image.close();
             throw DiskException.of(e, holder.toString());

@@ -2,6 +2,7 @@ package io.tapdisk.internal.blktap;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
+import io.tapdisk.internal.sys.Descriptors;
 import io.tapdisk.internal.sys.FileStatus;
 import io.tapdisk.internal.sys.Syscall;
 import java.io.IOException;
@@ -13,7 +14,6 @@ import java.util.Optional;
 
 /** Makes device nodes, which this driver leaves to its users. */
 final class DeviceNodes {
-    private static final int AT_FDCWD = -100;
     private static final int OWNER_ONLY = 0600;
 
     enum Kind {
@@ -46,7 +46,7 @@ final class DeviceNodes {
             }
             Files.createDirectories(Objects.requireNonNull(node.toAbsolutePath().getParent()));
             long name = arena.allocateFrom(node.toAbsolutePath().toString()).address();
-            long result = Syscall.MKNODAT.call(AT_FDCWD, name, kind.modeBits | OWNER_ONLY, device);
+            long result = Syscall.MKNODAT.call(Descriptors.AT_FDCWD, name, kind.modeBits | OWNER_ONLY, device);
             // Two first users can race to make the control node.
             Syscall.check(result == -Errno.EEXIST ? 0 : result, "mknod");
         } catch (IOException e) {

@@ -82,8 +82,7 @@ final class Call extends Command implements AutoCloseable {
     @Override
     protected void completed(int errno) {
         if (errno != 0) {
-            // Others mean "not needed" to the kernel: it takes a flush that fails with EINVAL or ENOSYS for a success.
-            reply(errno == Errno.ENOSPC || errno == Errno.EDQUOT ? -Errno.ENOSPC : -Errno.EIO);
+            reply(-errnoForKernel(errno));
         } else if (kind() == Request.Kind.WRITE) {
             Memory.putLong(data, size);
             reply(Wire.WRITE_OUT_BYTES);

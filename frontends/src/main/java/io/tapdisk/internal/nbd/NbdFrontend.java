@@ -62,7 +62,7 @@ public final class NbdFrontend implements Frontend {
 
     private record SocketFile(Path path, Optional<String> identity) {
         SocketFile(Path path) {
-            this(path, FileStatus.of(path).map(FileStatus::identity));
+            this(path, FileStatus.identityOf(path));
         }
 
         /** If ours was removed meanwhile, the path may be another server's by now. */

@@ -149,11 +149,9 @@ final class UblkQueue {
             disk.submit(forceUnitAccess((flags & F_FUA) != 0));
         }
 
-        /** Other errors mean something else to the block layer, such as "try again" or "not needed". */
         @Override
         protected void completed(int errno) {
-            int failure = errno == Errno.ENOSPC || errno == Errno.EDQUOT ? -Errno.ENOSPC : -Errno.EIO;
-            send(commitAndFetch, errno == 0 ? transferBytes : failure);
+            send(commitAndFetch, errno == 0 ? transferBytes : -errnoForKernel(errno));
         }
     }
 }

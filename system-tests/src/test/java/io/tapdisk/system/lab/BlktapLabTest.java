@@ -51,7 +51,7 @@ class BlktapLabTest {
                     echo vhd:$PWD/b.vhd >$sysfs/name; echo 1 >$sysfs/resume; wait $!
                     echo 3 >/proc/sys/vm/drop_caches; diff -r --no-dereference /etc mnt/etc; sha256sum --quiet --check frozen
                     cat $sysfs/name
-                    """)).isEqualTo("vhd:/work/test/b.vhd");
+                    """)).isEqualTo("vhd:/scratch/test/b.vhd");
         }
 
         lab.run(SYSFS + """

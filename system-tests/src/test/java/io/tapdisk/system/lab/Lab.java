@@ -39,7 +39,7 @@ final class Lab implements BeforeEachCallback, AfterEachCallback, AfterAllCallba
 
     /** Runs a bash script that stops at its first failure. */
     Machine.Outcome attempt(String script) {
-        return machine.attempt("mkdir -p /work/test; cd /work/test\n" + script);
+        return machine.attempt("mkdir -p /scratch/test; cd /scratch/test\n" + script);
     }
 
     /** Returns the standard output of a script, which must succeed. */

@@ -1,5 +1,6 @@
 package io.tapdisk.internal.disk;
 
+import io.tapdisk.Errno;
 import io.tapdisk.driver.Request;
 
 /**
@@ -19,6 +20,14 @@ public abstract class Command {
 
     /** Takes zero or an errno. It never runs inside the call that submitted the command. */
     protected abstract void completed(int errno);
+
+    /**
+     * Returns the errno to give a kernel for a failure. Others mean something else there, such as "try again" or "not
+     * needed": through FUSE, a flush that fails with {@code EINVAL} or {@code ENOSYS} counts as a success.
+     */
+    protected static int errnoForKernel(int errno) {
+        return errno == Errno.ENOSPC || errno == Errno.EDQUOT ? Errno.ENOSPC : Errno.EIO;
+    }
 
     /** Sets all fields and clears the flags. Only reads and writes have an address. */
     public final Command prepare(Request.Kind kind, long offset, long length, long address) {

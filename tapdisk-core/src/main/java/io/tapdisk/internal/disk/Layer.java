@@ -43,10 +43,7 @@ final class Layer implements Host, Storage {
         this.filesOfChain = filesOfChain;
         activity = new LayerActivity(name);
         Set<Path> named = namedByUser ? Set.of(Path.of(name.location())) : Set.of();
-        reach = environment
-                .confinement()
-                .map(folder -> folder.around(environment.storage(), named))
-                .orElse(environment.storage());
+        reach = environment.confined(environment.storage(), named);
     }
 
     static Layer openLeaf(ImageName name, Access access, Environment environment) throws DiskException {

@@ -41,9 +41,10 @@ public final class Snapshot {
             throw Chain.tooDeep(new ImageName(driver.type(), child.toString()));
         }
         boolean paused = disk.state() == Disk.State.PAUSED;
+        // The leaf is about to be a parent, and so is no longer exempt from confinement.
+        Storage reach = environment.confined(environment.storage(), Set.of());
         // A paused disk has given up its lock, and must not take a snapshot of what another is writing.
-        try (ImageFile file = confined(environment, environment.storage())
-                .open(Path.of(parent.location()), paused ? Access.READ : Access.INSPECT)) {
+        try (ImageFile file = reach.open(Path.of(parent.location()), paused ? Access.READ : Access.INSPECT)) {
             if (!paused && !AlignedFile.identityOf(file).equals(disk.leafIdentity())) {
                 throw new DiskException(
                         Errno.EINVAL,
@@ -54,7 +55,7 @@ public final class Snapshot {
             FileStorage storage = environment.storage() instanceof LinuxStorage real
                     ? real.modelledOn(file.path())
                     : environment.storage();
-            maker.createChild(child, parent, disk.size(), capacity, confined(environment, storage));
+            maker.createChild(child, parent, disk.size(), capacity, environment.confined(storage, Set.of()));
         }
         ImageName name = environment.drivers().absolute(new ImageName(driver.type(), child.toString()));
         try {
@@ -63,14 +64,6 @@ public final class Snapshot {
             environment.storage().remove(child);
             throw e;
         }
-    }
-
-    /** The leaf is about to be a parent, and so is no longer exempt. */
-    private static Storage confined(Environment environment, Storage storage) {
-        return environment
-                .confinement()
-                .map(folder -> folder.around(storage, Set.of()))
-                .orElse(storage);
     }
 
     public ImageName name() {

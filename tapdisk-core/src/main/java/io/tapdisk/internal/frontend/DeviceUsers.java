@@ -25,7 +25,7 @@ public final class DeviceUsers {
 
     /** Fails with {@code EBUSY}. It cannot see a kernel driver that holds the device without claiming it. */
     public static void requireNone(Path device) throws DiskException {
-        Set<Object> numbers = numbersOf(device);
+        Set<String> numbers = numbersOf(device);
         boolean closed = Patience.await(LAST_CLOSE_PATIENCE, () -> !isOpen(numbers) && !backsLoopDevice(numbers));
         int fd = Descriptors.tryOpen(device, Descriptors.O_RDONLY | Descriptors.O_EXCL);
         if (fd == -Errno.EBUSY) {
@@ -49,8 +49,8 @@ public final class DeviceUsers {
     }
 
     /** Returns the device numbers of the disk and its partitions. */
-    private static Set<Object> numbersOf(Path device) {
-        Set<Object> numbers = new HashSet<>();
+    private static Set<String> numbersOf(Path device) {
+        Set<String> numbers = new HashSet<>();
         numberOf(device).ifPresent(numbers::add);
         String name = String.valueOf(device.getFileName());
         for (Path entry : list(Path.of("/sys/block", name))) {
@@ -62,20 +62,13 @@ public final class DeviceUsers {
     }
 
     /** Only paths in /dev are looked at: asking about any other file could wait on storage that hangs. */
-    private static Optional<Object> numberOf(Path path) {
-        try {
-            return path.startsWith("/dev")
-                            && FileStatus.of(path)
-                                    .filter(FileStatus::isBlockDevice)
-                                    .isPresent()
-                    ? Optional.of(Files.getAttribute(path, "unix:rdev"))
-                    : Optional.empty();
-        } catch (IOException gone) {
-            return Optional.empty();
-        }
+    private static Optional<String> numberOf(Path path) {
+        return path.startsWith("/dev")
+                ? FileStatus.of(path).filter(FileStatus::isBlockDevice).map(FileStatus::identity)
+                : Optional.empty();
     }
 
-    private static boolean isOpen(Set<Object> numbers) {
+    private static boolean isOpen(Set<String> numbers) {
         return ProcessHandle.allProcesses()
                 .flatMap(process -> list(Path.of("/proc/" + process.pid() + "/fd")).stream())
                 .anyMatch(descriptor -> {
@@ -89,7 +82,7 @@ public final class DeviceUsers {
                 });
     }
 
-    private static boolean backsLoopDevice(Set<Object> numbers) {
+    private static boolean backsLoopDevice(Set<String> numbers) {
         return list(Path.of("/sys/block")).stream().anyMatch(disk -> {
             try {
                 return numberOf(Path.of(Files.readString(disk.resolve("loop/backing_file"))

@@ -17,6 +17,8 @@ public final class Descriptors {
     public static final int O_CLOEXEC = 0x80000;
     public static final int O_PATH = 0x200000;
 
+    public static final int AT_FDCWD = -100;
+
     public static final int SEEK_END = 2;
     public static final int SEEK_DATA = 3;
     public static final int SEEK_HOLE = 4;
@@ -25,7 +27,6 @@ public final class Descriptors {
     public static final int FALLOC_FL_PUNCH_HOLE = 0x02;
     public static final int FALLOC_FL_ZERO_RANGE = 0x10;
 
-    private static final int AT_FDCWD = -100;
     private static final int F_SETFL = 4;
     private static final int LOCK_EX = 2;
     private static final int LOCK_NB = 4;
@@ -46,6 +47,11 @@ public final class Descriptors {
 
     public static int open(Path path, int flags) throws DiskException {
         return (int) Syscall.check(tryOpen(path, flags), path.toString());
+    }
+
+    /** Makes an empty file that is private to its owner, unless the path has a file already. */
+    public static void createPrivate(Path path) throws DiskException {
+        close(open(path, O_RDWR | O_CREAT));
     }
 
     /** Returns a path that opens the same file as {@code fd}, even if it has been renamed. */

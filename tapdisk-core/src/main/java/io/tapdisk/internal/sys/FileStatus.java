@@ -24,7 +24,6 @@ public record FileStatus(int mode, String identity, int directAlignment) {
     private static final int STATX_TYPE_AND_INO = 0x101;
     private static final int STATX_DIOALIGN = 0x2000;
     private static final int AT_EMPTY_PATH = 0x1000;
-    private static final int AT_FDCWD = -100;
 
     private static final int S_IFMT = 0170000;
     private static final int S_IFSOCK = 0140000;
@@ -36,7 +35,7 @@ public record FileStatus(int mode, String identity, int directAlignment) {
     /** Returns nothing if the path leads nowhere. */
     public static Optional<FileStatus> of(Path path) {
         try {
-            return Optional.of(query(AT_FDCWD, path.toAbsolutePath().toString(), path));
+            return Optional.of(query(Descriptors.AT_FDCWD, path.toAbsolutePath().toString(), path));
         } catch (DiskException unreachable) {
             return Optional.empty();
         }
@@ -63,10 +62,15 @@ public record FileStatus(int mode, String identity, int directAlignment) {
         }
     }
 
+    /** Returns nothing if the path leads nowhere. */
+    public static Optional<String> identityOf(Path path) {
+        return of(path).map(FileStatus::identity);
+    }
+
     /** Returns true if both paths exist and lead to one file. */
     public static boolean isSameFile(Path one, Path other) {
-        Optional<String> identity = of(one).map(FileStatus::identity);
-        return identity.isPresent() && identity.equals(of(other).map(FileStatus::identity));
+        Optional<String> identity = identityOf(one);
+        return identity.isPresent() && identity.equals(identityOf(other));
     }
 
     public boolean isRegularFile() {

@@ -82,7 +82,7 @@ final class Markers implements AutoCloseable {
     }
 
     void create(int minor, boolean isTransient) throws DiskException {
-        Descriptors.close(Descriptors.open(path(minor), Descriptors.O_RDWR | Descriptors.O_CREAT));
+        Descriptors.createPrivate(path(minor));
         try {
             Files.writeString(path(minor), isTransient ? TRANSIENT : "");
         } catch (IOException e) {

@@ -21,7 +21,7 @@ import java.util.stream.Stream;
  * @param image {@code TYPE:PATH}; for a resume, empty means the one that the disk had
  * @param flags blktap's, without that for the changed-block log
  * @param parentMinor the disk that is to serve the parent, or -1
- * @param frontend which makes the block device, if not the minor's  own
+ * @param frontend which makes the block device, if not the minor's own
  * @param confinement the folder that parents must be in
  */
 public record OpenRequest(

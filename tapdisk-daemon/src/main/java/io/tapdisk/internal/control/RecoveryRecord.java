@@ -124,7 +124,9 @@ public final class RecoveryRecord implements Keeper {
 
     private static void requireNot(Path image, Function<RecoveryRecord, List<String>> claimed) throws DiskException {
         for (RecoveryRecord record : awaiting()) {
-            if (identityOf(image).filter(claimed.apply(record)::contains).isPresent()) {
+            if (FileStatus.identityOf(image)
+                    .filter(claimed.apply(record)::contains)
+                    .isPresent()) {
                 throw record.inTheWayOf(image.toString());
             }
         }
@@ -201,7 +203,9 @@ public final class RecoveryRecord implements Keeper {
             throw new DiskException(Errno.EIO, image().location() + ": cannot recover, because a sync had failed");
         }
         Path leaf = Path.of(image().location());
-        if (leaf.isAbsolute() && !files().isEmpty() && !identityOf(leaf).equals(Optional.of(files().getFirst()))) {
+        if (leaf.isAbsolute()
+                && !files().isEmpty()
+                && !FileStatus.identityOf(leaf).equals(Optional.of(files().getFirst()))) {
             throw replaced();
         }
     }
@@ -210,10 +214,6 @@ public final class RecoveryRecord implements Keeper {
         return new DiskException(
                 Errno.EINVAL,
                 image().location() + ": cannot recover, because it or an ancestor has been removed or replaced");
-    }
-
-    private static Optional<String> identityOf(Path path) {
-        return FileStatus.of(path).map(FileStatus::identity);
     }
 
     private boolean isOn(ImageName leaf) {
@@ -264,7 +264,7 @@ public final class RecoveryRecord implements Keeper {
                 .with("paused", paused)
                 .with("pid", ThisProcess.pid());
         try {
-            Descriptors.close(Descriptors.open(beside("new"), Descriptors.O_RDWR | Descriptors.O_CREAT));
+            Descriptors.createPrivate(beside("new"));
             Files.move(Files.writeString(beside("new"), next.encode()), file, StandardCopyOption.ATOMIC_MOVE);
         } catch (IOException e) {
             throw DiskException.of(e, file.toString());

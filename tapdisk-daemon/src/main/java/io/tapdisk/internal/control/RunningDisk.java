@@ -19,9 +19,8 @@ import java.util.function.Predicate;
 public record RunningDisk(ControlClient daemon, int minor) {
     /** Returns each daemon that answers, with its disks. Sockets that killed daemons left are removed on the way. */
     public static Map<ControlClient, List<Listing>> survey(
-            List<ControlClient> candidates,
-            Consumer<DiskException>
-                    onSilence) { // All are asked at once, so that silent ones cost one wait between them.
+            List<ControlClient> candidates, Consumer<DiskException> onSilence) {
+        // All are asked at once, so that silent ones cost one wait between them.
         Map<ControlClient, CompletableFuture<List<Listing>>> answers = new LinkedHashMap<>();
         candidates.forEach(daemon -> answers.put(daemon, askForList(daemon)));
         Map<ControlClient, List<Listing>> daemons = new LinkedHashMap<>();
@@ -72,7 +71,7 @@ public record RunningDisk(ControlClient daemon, int minor) {
 
     /** Finds the disk of ours that has the file open as its leaf. */
     public static Optional<RunningDisk> runningOn(Path leaf) throws DiskException {
-        String identity = FileStatus.of(leaf).map(FileStatus::identity).orElse("none");
+        String identity = FileStatus.identityOf(leaf).orElse("none");
         return find(
                 leaf,
                 disk -> disk.describe()

@@ -66,12 +66,11 @@ final class DiskOptions {
     /** Returns the rows that fit whichever of the options were given. */
     List<Row> select(Consumer<String> onSilence) throws DiskException {
         Optional<RunningDisk> named = address == null ? Optional.empty() : Optional.of(require());
-        List<Row> rows =
-                Row.survey(pid == null ? ControlClient.all() : List.of(ControlClient.of(pid)), onSilence).stream()
-                        .filter(row -> (pid == null || pid.equals(row.pid()))
-                                && (minor == null || minor.equals(row.minor()))
-                                && (named.isEmpty() || named.equals(row.disk())))
-                        .toList();
+        List<Row> rows = Row.survey(pid, onSilence).stream()
+                .filter(row -> (pid == null || pid.equals(row.pid()))
+                        && (minor == null || minor.equals(row.minor()))
+                        && (named.isEmpty() || named.equals(row.disk())))
+                .toList();
         if (isGiven() && rows.stream().allMatch(row -> row.image() == null)) {
             throw new DiskException(Errno.ENODEV, this + ": no such disk is open");
         }

@@ -2,7 +2,6 @@ package io.tapdisk.internal.tapctl;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.ImageName;
-import io.tapdisk.internal.control.ControlClient;
 import io.tapdisk.internal.control.Json;
 import io.tapdisk.internal.control.RecoveryRecord;
 import io.tapdisk.internal.file.LinuxStorage;
@@ -45,9 +44,7 @@ final class ListCommand extends Subcommand {
         // This clears away records whose devices are gone, so it comes before their minors are listed.
         List<RecoveryRecord> awaiting = RecoveryRecord.awaiting();
         List<Row> rows =
-                Row.survey(pid == null ? ControlClient.all() : List.of(ControlClient.of(pid)), this::warn).stream()
-                        .filter(this::matches)
-                        .toList();
+                Row.survey(pid, this::warn).stream().filter(this::matches).toList();
         if (json) {
             print(Json.write(rows.stream().map(Row::asJson).toList()));
         } else {

@@ -26,8 +26,9 @@ record Row(
         @Nullable Integer minor,
         @Nullable Integer state,
         @Nullable ImageName image) {
-    /** Returns the daemons' rows, then those of minors that no daemon has. */
-    static List<Row> survey(List<ControlClient> daemons, Consumer<String> onSilence) throws DiskException {
+    /** Returns the rows of one daemon or of all, then those of minors that none of them has. */
+    static List<Row> survey(@Nullable Integer pid, Consumer<String> onSilence) throws DiskException {
+        List<ControlClient> daemons = pid == null ? ControlClient.all() : List.of(ControlClient.of(pid));
         List<Row> rows = new ArrayList<>();
         Set<Integer> unattached = new TreeSet<>(Minors.taken());
         for (Map.Entry<ControlClient, List<Listing>> daemon : RunningDisk.survey(
