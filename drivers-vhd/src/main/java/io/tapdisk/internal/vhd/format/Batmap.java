@@ -12,23 +12,23 @@ import java.util.Optional;
  * bit is always safe, so a map that fails its checksum is taken as empty.
  */
 public final class Batmap {
-    static final int HEADER_BYTES = 512;
+    public static final int HEADER_BYTES = 512;
     /** A flag, a nonce and a hash. */
-    static final int KEY_HASH_BYTES = 65;
+    public static final int KEY_HASH_BYTES = 65;
 
-    private static final int COOKIE = 0;
-    private static final int BATMAP_OFFSET = 8;
-    private static final int BATMAP_SIZE = 16;
-    private static final int BATMAP_VERSION = 20;
-    private static final int CHECKSUM = 24;
-    private static final int MARKER = 28;
-    private static final int KEY_HASH = 29;
+    public static final int COOKIE = 0;
+    public static final int BATMAP_OFFSET = 8;
+    public static final int BATMAP_SIZE = 16;
+    public static final int BATMAP_VERSION = 20;
+    public static final int CHECKSUM = 24;
+    public static final int MARKER = 28;
+    public static final int KEY_HASH = 29;
 
-    private static final String BATMAP_COOKIE = "tdbatmap";
-    private static final int VERSION_SIGNED_SUM = 0x00010001;
-    private static final int VERSION_1_2 = 0x00010002;
-    private static final int MAX_MAP_BYTES = 1 << 20;
-    private static final int DISK_BYTES_PER_MAP_BYTE = 16 << 20;
+    public static final String BATMAP_COOKIE = "tdbatmap";
+    public static final int VERSION_SIGNED_SUM = 0x00010001;
+    public static final int VERSION_1_2 = 0x00010002;
+    public static final int MAX_MAP_BYTES = 1 << 20;
+    public static final int DISK_BYTES_PER_MAP_BYTE = 16 << 20;
 
     private final long headerPosition;
     private final ByteBuffer header;

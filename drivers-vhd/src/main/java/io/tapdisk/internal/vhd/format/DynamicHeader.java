@@ -14,28 +14,28 @@ import java.util.stream.IntStream;
 
 /** The dynamic disk header, which dynamic and differencing disks have. */
 public final class DynamicHeader {
-    static final int BYTES = 1024;
-    static final int PARENT_NAME_BYTES = 512;
+    public static final int BYTES = 1024;
+    public static final int PARENT_NAME_BYTES = 512;
     /** A differencing disk with this parent ID has a raw parent. */
-    static final UUID NO_ID = new UUID(0, 0);
+    public static final UUID NO_ID = new UUID(0, 0);
 
-    private static final int COOKIE = 0;
-    private static final int DATA_OFFSET = 8;
-    private static final int TABLE_OFFSET = 16;
-    private static final int HEADER_VERSION = 24;
-    private static final int MAX_TABLE_ENTRIES = 28;
-    private static final int BLOCK_SIZE = 32;
-    private static final int CHECKSUM = 36;
-    private static final int PARENT_UNIQUE_ID = 40;
-    private static final int PARENT_TIME_STAMP = 56;
-    private static final int PARENT_UNICODE_NAME = 64;
-    private static final int PARENT_LOCATORS = 576;
-    private static final int LOCATOR_SLOTS = 8;
+    public static final int COOKIE = 0;
+    public static final int DATA_OFFSET = 8;
+    public static final int TABLE_OFFSET = 16;
+    public static final int HEADER_VERSION = 24;
+    public static final int MAX_TABLE_ENTRIES = 28;
+    public static final int BLOCK_SIZE = 32;
+    public static final int CHECKSUM = 36;
+    public static final int PARENT_UNIQUE_ID = 40;
+    public static final int PARENT_TIME_STAMP = 56;
+    public static final int PARENT_UNICODE_NAME = 64;
+    public static final int PARENT_LOCATORS = 576;
+    public static final int LOCATOR_SLOTS = 8;
 
-    private static final String SPARSE_COOKIE = "cxsparse";
-    private static final int VERSION_1_0 = 0x00010000;
-    private static final int MIN_BLOCK_BYTES = 4 << 10;
-    private static final int MAX_BLOCK_BYTES = 16 << 20;
+    public static final String SPARSE_COOKIE = "cxsparse";
+    public static final int VERSION_1_0 = 0x00010000;
+    public static final int MIN_BLOCK_BYTES = 4 << 10;
+    public static final int MAX_BLOCK_BYTES = 16 << 20;
 
     private final ByteBuffer bytes;
 

@@ -12,23 +12,23 @@ import java.time.Instant;
 import java.util.UUID;
 
 /** Encodings that several VHD structures share. Integers are big-endian. */
-final class Fields {
+public final class Fields {
     private static final long EPOCH_SECONDS = 946_684_800;
 
     private Fields() {}
 
-    static byte[] read(ImageFile file, long position, int length) throws DiskException {
+    public static byte[] read(ImageFile file, long position, int length) throws DiskException {
         byte[] bytes = new byte[length];
         file.readNow(position, length).get(bytes);
         return bytes;
     }
 
-    static long wholeSectors(long bytes) {
+    public static long wholeSectors(long bytes) {
         return Memory.alignUp(bytes, Image.SECTOR_BYTES);
     }
 
     /** Returns the complement of the sum of a structure's bytes, leaving out the checksum field itself. */
-    static int checksum(ByteBuffer structure, int checksumOffset) {
+    public static int checksum(ByteBuffer structure, int checksumOffset) {
         int sum = 0;
         for (int index = 0; index < structure.capacity(); index++) {
             boolean inField = index >= checksumOffset && index < checksumOffset + Integer.BYTES;
@@ -37,44 +37,44 @@ final class Fields {
         return ~sum;
     }
 
-    static boolean hasText(ByteBuffer structure, int offset, String text) {
+    public static boolean hasText(ByteBuffer structure, int offset, String text) {
         return structure.slice(offset, text.length()).equals(US_ASCII.encode(text));
     }
 
-    static void putText(ByteBuffer structure, int offset, String text) {
+    public static void putText(ByteBuffer structure, int offset, String text) {
         structure.put(offset, text.getBytes(US_ASCII));
     }
 
-    static byte[] bytes(ByteBuffer structure, int offset, int length) {
+    public static byte[] bytes(ByteBuffer structure, int offset, int length) {
         byte[] bytes = new byte[length];
         structure.get(offset, bytes);
         return bytes;
     }
 
-    static long unsignedInt(ByteBuffer structure, int offset) {
+    public static long unsignedInt(ByteBuffer structure, int offset) {
         return Integer.toUnsignedLong(structure.getInt(offset));
     }
 
-    static UUID uuid(ByteBuffer structure, int offset) {
+    public static UUID uuid(ByteBuffer structure, int offset) {
         return new UUID(structure.getLong(offset), structure.getLong(offset + Long.BYTES));
     }
 
-    static void putUuid(ByteBuffer structure, int offset, UUID uuid) {
+    public static void putUuid(ByteBuffer structure, int offset, UUID uuid) {
         structure
                 .putLong(offset, uuid.getMostSignificantBits())
                 .putLong(offset + Long.BYTES, uuid.getLeastSignificantBits());
     }
 
-    static int timeStamp(Instant time) {
+    public static int timeStamp(Instant time) {
         return (int) Math.max(0, time.getEpochSecond() - EPOCH_SECONDS);
     }
 
-    static String untilNul(String text) {
+    public static String untilNul(String text) {
         int end = text.indexOf('\0');
         return end < 0 ? text : text.substring(0, end);
     }
 
-    static DiskException damaged(ImageFile file, String cause) {
+    public static DiskException damaged(ImageFile file, String cause) {
         return new DiskException(Errno.EINVAL, file.path() + ": damaged VHD: " + cause);
     }
 }

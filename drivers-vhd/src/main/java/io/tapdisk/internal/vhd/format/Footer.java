@@ -8,34 +8,34 @@ import java.util.UUID;
 public final class Footer {
     public static final int BYTES = 512;
 
-    static final int FIXED = 2;
-    static final int DYNAMIC = 3;
-    static final int DIFFERENCING = 4;
-    static final int TAP_1_1 = 0x00010001;
-    static final int TAP_1_3 = 0x00010003;
+    public static final int FIXED = 2;
+    public static final int DYNAMIC = 3;
+    public static final int DIFFERENCING = 4;
+    public static final int TAP_1_1 = 0x00010001;
+    public static final int TAP_1_3 = 0x00010003;
 
-    private static final int COOKIE = 0;
-    private static final int FEATURES = 8;
-    private static final int FILE_FORMAT_VERSION = 12;
-    private static final int DATA_OFFSET = 16;
-    private static final int TIME_STAMP = 24;
-    private static final int CREATOR_APPLICATION = 28;
-    private static final int CREATOR_VERSION = 32;
-    private static final int ORIGINAL_SIZE = 40;
-    private static final int CURRENT_SIZE = 48;
-    private static final int DISK_GEOMETRY = 56;
-    private static final int DISK_TYPE = 60;
-    private static final int CHECKSUM = 64;
-    private static final int UNIQUE_ID = 68;
-    private static final int HIDDEN = 85;
+    public static final int COOKIE = 0;
+    public static final int FEATURES = 8;
+    public static final int FILE_FORMAT_VERSION = 12;
+    public static final int DATA_OFFSET = 16;
+    public static final int TIME_STAMP = 24;
+    public static final int CREATOR_APPLICATION = 28;
+    public static final int CREATOR_VERSION = 32;
+    public static final int ORIGINAL_SIZE = 40;
+    public static final int CURRENT_SIZE = 48;
+    public static final int DISK_GEOMETRY = 56;
+    public static final int DISK_TYPE = 60;
+    public static final int CHECKSUM = 64;
+    public static final int UNIQUE_ID = 68;
+    public static final int HIDDEN = 85;
 
-    private static final String NORMAL_COOKIE = "conectix";
-    private static final String POISON_COOKIE = "v_poison";
+    public static final String NORMAL_COOKIE = "conectix";
+    public static final String POISON_COOKIE = "v_poison";
     /** QEMU sizes a disk by its geometry unless it knows the creator, so we sign as blktap does. */
-    private static final String TAP = "tap";
+    public static final String TAP = "tap";
 
-    private static final int FEATURE_RESERVED = 2;
-    private static final int VERSION_1_0 = 0x00010000;
+    public static final int FEATURE_RESERVED = 2;
+    public static final int VERSION_1_0 = 0x00010000;
 
     private final ByteBuffer bytes;
 

@@ -12,7 +12,7 @@ import java.util.Arrays;
 public final class Footers {
     private Footers() {}
 
-    static Footer find(ImageFile file) throws DiskException {
+    public static Footer find(ImageFile file) throws DiskException {
         Footer copy = new Footer(file.readNow(0, Footer.BYTES));
         // Virtual PC before 2004 left out the last byte, which then reads as zero.
         long end = file.size() % Footer.BYTES == Footer.BYTES - 1 ? file.size() + 1 : file.size();

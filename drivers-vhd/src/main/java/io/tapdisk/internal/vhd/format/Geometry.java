@@ -3,12 +3,12 @@ package io.tapdisk.internal.vhd.format;
 import io.tapdisk.driver.Image;
 
 /** Cylinders, heads and sectors per track, as the specification derives them from a size. */
-record Geometry(int cylinders, int heads, int sectorsPerTrack) {
+public record Geometry(int cylinders, int heads, int sectorsPerTrack) {
     private static final int MAX_CYLINDERS = 65535;
     private static final int MAX_HEADS = 16;
     private static final int BIOS_CYLINDERS = 1024;
 
-    static Geometry of(long sizeBytes) {
+    public static Geometry of(long sizeBytes) {
         long sectors = Math.min(sizeBytes / Image.SECTOR_BYTES, MAX_CYLINDERS * MAX_HEADS * 255L);
         if (sectors >= MAX_CYLINDERS * MAX_HEADS * 63L) {
             return fit(sectors, MAX_HEADS, 255);
@@ -24,7 +24,7 @@ record Geometry(int cylinders, int heads, int sectorsPerTrack) {
         return new Geometry((int) (sectors / sectorsPerTrack / heads), heads, sectorsPerTrack);
     }
 
-    int packed() {
+    public int packed() {
         return cylinders << 16 | heads << 8 | sectorsPerTrack;
     }
 }

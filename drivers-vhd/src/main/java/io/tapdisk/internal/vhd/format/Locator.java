@@ -10,22 +10,22 @@ import java.nio.ByteBuffer;
 import java.util.Optional;
 
 /** A parent locator entry: where the header keeps one form of the parent's path. */
-record Locator(int platformCode, long dataSpace, long dataLength, long dataOffset) {
-    static final int BYTES = 24;
-    static final int MACX = 0x4D616358;
-    static final int W2KU = 0x57326B75;
-    static final int W2RU = 0x57327275;
+public record Locator(int platformCode, long dataSpace, long dataLength, long dataOffset) {
+    public static final int BYTES = 24;
+    public static final int MACX = 0x4D616358;
+    public static final int W2KU = 0x57326B75;
+    public static final int W2RU = 0x57327275;
 
-    private static final int PLATFORM_CODE = 0;
-    private static final int PLATFORM_DATA_SPACE = 4;
-    private static final int PLATFORM_DATA_LENGTH = 8;
-    private static final int PLATFORM_DATA_OFFSET = 16;
+    public static final int PLATFORM_CODE = 0;
+    public static final int PLATFORM_DATA_SPACE = 4;
+    public static final int PLATFORM_DATA_LENGTH = 8;
+    public static final int PLATFORM_DATA_OFFSET = 16;
     /** Windows' longest path, in UTF-16. */
-    private static final int MAX_DATA_BYTES = 65536;
+    public static final int MAX_DATA_BYTES = 65536;
 
-    private static final String URL_PREFIX = "file://";
+    public static final String URL_PREFIX = "file://";
 
-    static Locator from(ByteBuffer entry) {
+    public static Locator from(ByteBuffer entry) {
         return new Locator(
                 entry.getInt(PLATFORM_CODE),
                 Fields.unsignedInt(entry, PLATFORM_DATA_SPACE),
@@ -41,17 +41,17 @@ record Locator(int platformCode, long dataSpace, long dataLength, long dataOffse
     }
 
     /** The specification counts the space in sectors, but blktap and Windows count bytes. */
-    long reservedBytes() {
+    public long reservedBytes() {
         long space = dataSpace < Image.SECTOR_BYTES ? dataSpace * Image.SECTOR_BYTES : dataSpace;
         return Fields.wholeSectors(Math.max(space, dataLength));
     }
 
-    boolean liesWithin(long fileSize) {
+    public boolean liesWithin(long fileSize) {
         return dataOffset > 0 && dataLength <= MAX_DATA_BYTES && dataOffset <= fileSize - dataLength;
     }
 
     /** Returns the path with slashes, or nothing for a kind that holds none that we can use. */
-    Optional<String> readPath(ImageFile file) throws DiskException {
+    public Optional<String> readPath(ImageFile file) throws DiskException {
         boolean windows = platformCode == W2KU || platformCode == W2RU;
         if (!windows && platformCode != MACX) {
             return Optional.empty();
