@@ -25,13 +25,27 @@ public final class VhdDriver implements Driver, ChildMaker {
     private static final int DEFAULT_CACHE_BYTES = 4 << 20;
 
     private final int cacheBytes;
+    private final boolean servesCiphertext;
 
     public VhdDriver() {
         this(DEFAULT_CACHE_BYTES);
     }
 
     VhdDriver(int cacheBytes) {
+        this(cacheBytes, false);
+    }
+
+    private VhdDriver(int cacheBytes, boolean servesCiphertext) {
         this.cacheBytes = cacheBytes;
+        this.servesCiphertext = servesCiphertext;
+    }
+
+    /**
+     * Returns a driver that needs no key, and reads and writes encrypted sectors as they are stored. It is for moving
+     * them between images of one key. A sector that is present and holds zeros does not decrypt to zeros.
+     */
+    public static VhdDriver ofCiphertext() {
+        return new VhdDriver(DEFAULT_CACHE_BYTES, true);
     }
 
     @Override
@@ -48,7 +62,7 @@ public final class VhdDriver implements Driver, ChildMaker {
     public Image open(String location, Host host) throws DiskException {
         VhdFile vhd = VhdFile.read(host.storage().open(Path.of(location), host.access()));
         vhd.requireSound(host.access());
-        if (vhd.keyHash().isPresent()) {
+        if (vhd.keyHash().isPresent() && !servesCiphertext) {
             throw new DiskException(Errno.ENOKEY, location + ": the image is encrypted, which is not supported");
         }
         Optional<PendingLog> log = host.keep(PendingLog.BYTES).map(PendingLog::new);

@@ -1,0 +1,71 @@
+package io.tapdisk.internal.vhd.crypto;
+
+import java.nio.ByteBuffer;
+import java.security.MessageDigest;
+import java.security.NoSuchAlgorithmException;
+import java.util.Arrays;
+import java.util.HexFormat;
+
+/** What an encrypted VHD stores to know its key by: a flag, a nonce, and the SHA-256 of that nonce and the key. */
+public final class KeyHash {
+    public static final int NONCE_BYTES = 32;
+    public static final int HASH_BYTES = 32;
+    public static final int BYTES = 1 + NONCE_BYTES + HASH_BYTES;
+
+    private static final byte PRESENT = 1;
+
+    private final byte[] nonce;
+    private final byte[] hash;
+
+    /** For a hash that was computed elsewhere. */
+    public KeyHash(byte[] nonce, byte[] hash) {
+        if (nonce.length != NONCE_BYTES || hash.length != HASH_BYTES) {
+            throw new IllegalArgumentException("a nonce and a hash have 32 bytes each");
+        }
+        this.nonce = nonce.clone();
+        this.hash = hash.clone();
+    }
+
+    /** Uses a nonce of zeros, as blktap does unless it is given one. */
+    public static KeyHash ofKey(byte[] key) {
+        return ofKey(key, new byte[NONCE_BYTES]);
+    }
+
+    public static KeyHash ofKey(byte[] key, byte[] nonce) {
+        try {
+            MessageDigest sha256 = MessageDigest.getInstance("SHA-256");
+            sha256.update(nonce);
+            return new KeyHash(nonce, sha256.digest(key));
+        } catch (NoSuchAlgorithmException e) {
+            throw new IllegalStateException("this Java has no SHA-256", e);
+        }
+    }
+
+    /** Takes the {@link #BYTES} bytes of a record whose flag is set. */
+    public static KeyHash parse(byte[] record) {
+        return new KeyHash(
+                Arrays.copyOfRange(record, 1, 1 + NONCE_BYTES), Arrays.copyOfRange(record, 1 + NONCE_BYTES, BYTES));
+    }
+
+    public byte[] toBytes() {
+        return ByteBuffer.allocate(BYTES).put(PRESENT).put(nonce).put(hash).array();
+    }
+
+    public boolean matches(byte[] key) {
+        return MessageDigest.isEqual(hash, ofKey(key, nonce).hash);
+    }
+
+    public String nonceHex() {
+        return HexFormat.of().formatHex(nonce);
+    }
+
+    public String hashHex() {
+        return HexFormat.of().formatHex(hash);
+    }
+
+    /** Returns the line that {@code vhd-util key -p} prints. */
+    @Override
+    public String toString() {
+        return nonceHex() + " " + hashHex();
+    }
+}
