@@ -1,7 +1,5 @@
 package io.tapdisk.internal.vhd;
 
-import static org.assertj.core.api.Assertions.assertThat;
-
 import io.tapdisk.DiskException;
 import io.tapdisk.ImageName;
 import io.tapdisk.driver.Access;
@@ -10,16 +8,14 @@ import io.tapdisk.driver.ImageFile;
 import io.tapdisk.internal.aio.AioDriver;
 import io.tapdisk.internal.disk.Disk;
 import io.tapdisk.internal.disk.Snapshot;
-import io.tapdisk.internal.vhd.format.Batmap;
 import io.tapdisk.internal.vhd.format.NewVhd;
-import io.tapdisk.internal.vhd.format.SparseLayout;
 import io.tapdisk.internal.vhd.format.VhdFile;
+import io.tapdisk.internal.vhd.inspect.Check;
 import io.tapdisk.testing.Medium;
 import io.tapdisk.testing.SectorHistory;
 import io.tapdisk.testing.SimulatedStorage;
 import io.tapdisk.testing.crash.Subject;
 import java.nio.file.Path;
-import java.util.BitSet;
 import java.util.List;
 import java.util.Random;
 import java.util.concurrent.CompletableFuture;
@@ -113,18 +109,8 @@ enum Subjects implements Subject {
             return;
         }
         try (ImageFile file = storage.open(Path.of(image.location()), Access.INSPECT)) {
-            VhdFile vhd = VhdFile.read(file);
-            vhd.requireSound(Access.WRITE);
-            for (int block :
-                    vhd.layout().flatMap(SparseLayout::batmap).map(Batmap::fullBlocks).orElseGet(BitSet::new).stream()
-                            .toArray()) {
-                SparseLayout layout = vhd.layout().orElseThrow();
-                int bytes = layout.header().blockBytes() / 512 / 8;
-                assertThat(file.readNow(layout.table().bitmapPosition(block), bytes)
-                                .array())
-                        .as("the bitmap of block %d", block)
-                        .containsOnly(-1);
-            }
+            VhdFile.read(file).requireSound(Access.WRITE);
         }
+        Check.requireSoundAfterCrash(storage, Path.of(image.location()));
     }
 }
