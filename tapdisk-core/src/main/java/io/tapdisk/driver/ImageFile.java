@@ -54,6 +54,16 @@ public interface ImageFile extends AutoCloseable {
     /** Makes the range zeros with space set aside for them, growing a regular file if need be. */
     void allocateNow(long position, long length) throws DiskException;
 
+    /** Punches a hole, which reads as zeros. Returns false, with nothing changed, if the host cannot. */
+    default boolean punchNow(long position, long length) throws DiskException {
+        return false;
+    }
+
+    /** Returns where the hole at {@code position} ends, which is {@code position} itself if there may be none. */
+    default long nextDataNow(long position) {
+        return position;
+    }
+
     void truncateNow(long size) throws DiskException;
 
     void syncNow() throws DiskException;

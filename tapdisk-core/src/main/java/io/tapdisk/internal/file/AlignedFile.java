@@ -142,6 +142,13 @@ public final class AlignedFile implements ImageFile {
 
     @Override
     public void allocateNow(long position, long length) throws DiskException {
+        long start = Memory.alignUp(position, raw.alignment());
+        long end = Memory.alignDown(position + length, raw.alignment());
+        if (start < end && position + length <= size() && tryToZero(Operation.Kind.ZERO_RANGE, start, end - start)) {
+            writeZerosNow(position, start - position);
+            writeZerosNow(end, position + length - end);
+            return;
+        }
         // Allocating zeroes only new space, so anything that may hold old bytes is written.
         long result = position >= size() ? execute(Operation.Kind.ALLOCATE, length, position) : -Errno.EOPNOTSUPP;
         if (result == 0) {
@@ -151,6 +158,31 @@ public final class AlignedFile implements ImageFile {
         if (length > 0 && result != -Errno.EOPNOTSUPP) {
             throw DiskException.of((int) -result, path() + ": cannot allocate " + length + " bytes");
         }
+        writeZerosNow(position, length);
+    }
+
+    @Override
+    public boolean punchNow(long position, long length) throws DiskException {
+        return length == 0 || tryToZero(Operation.Kind.PUNCH_HOLE, position, length);
+    }
+
+    private boolean tryToZero(Operation.Kind kind, long position, long length) throws DiskException {
+        holes.forget();
+        long result = execute(kind, length, position);
+        if (Changes.isRefusal(result)) {
+            return false;
+        }
+        Syscall.check(result, path() + ": cannot zero " + length + " bytes at offset " + position);
+        return true;
+    }
+
+    @Override
+    public long nextDataNow(long position) {
+        long result = isBlockDevice() ? position : execute(Operation.Kind.SEEK_DATA, 0, position);
+        return Math.max(position, result == -Errno.ENXIO ? size() : result);
+    }
+
+    private void writeZerosNow(long position, long length) throws DiskException {
         for (long done = 0; done < length; done += Zeros.BYTES) {
             writeNow(position + done, new byte[(int) Math.min(Zeros.BYTES, length - done)]);
         }

@@ -45,6 +45,11 @@ final class Changes {
         start(Method.DISCARD, 0, length, position, done);
     }
 
+    /** Block devices say EINVAL for a range that is not whole blocks. */
+    static boolean isRefusal(long result) {
+        return result == -Errno.EOPNOTSUPP || result == -Errno.EINVAL || result == -Errno.ENOSYS;
+    }
+
     private void start(Method method, long address, int length, long position, Completion done) {
         Change change = pool.take();
         change.method = method;
@@ -94,8 +99,7 @@ final class Changes {
         }
 
         private void fallocated(long result) {
-            // Block devices say EINVAL for a range that is not whole blocks.
-            boolean refused = result == -Errno.EOPNOTSUPP || result == -Errno.EINVAL || result == -Errno.ENOSYS;
+            boolean refused = isRefusal(result);
             if (!refused || method == Method.DISCARD) {
                 finish(refused ? 0 : (int) -result);
             } else {
