@@ -17,7 +17,20 @@ public final class Ancestry {
 
     /** Returns the image and then each ancestor, a raw one included. */
     public static List<Path> of(Path image, Storage storage) throws DiskException {
+        return walk(image, storage, new ArrayList<>());
+    }
+
+    /** As {@link #of}, but ends at the first image that cannot be read, or whose parent cannot be found. */
+    public static List<Path> reachableFrom(Path image, Storage storage) {
         List<Path> chain = new ArrayList<>();
+        try {
+            return walk(image, storage, chain);
+        } catch (DiskException broken) {
+            return chain;
+        }
+    }
+
+    private static List<Path> walk(Path image, Storage storage, List<Path> chain) throws DiskException {
         Set<Path> seen = new HashSet<>();
         Path current = image;
         while (seen.add(storage.locate(current).orElse(current))) {

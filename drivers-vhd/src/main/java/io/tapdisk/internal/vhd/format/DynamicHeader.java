@@ -7,9 +7,11 @@ import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
 import java.nio.ByteBuffer;
 import java.time.Instant;
+import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
 import java.util.UUID;
+import java.util.function.Consumer;
 import java.util.stream.IntStream;
 
 /** The dynamic disk header, which dynamic and differencing disks have. */
@@ -80,27 +82,46 @@ public final class DynamicHeader {
                 .putInt(MAX_TABLE_ENTRIES, entries)
                 .putInt(BLOCK_SIZE, blockBytes);
         Fields.putText(bytes, COOKIE, SPARSE_COOKIE);
-        parent.ifPresent(link -> {
-            Fields.putUuid(bytes, PARENT_UNIQUE_ID, link.uniqueId());
-            bytes.putInt(PARENT_TIME_STAMP, Fields.timeStamp(link.modified()));
-            bytes.slice(PARENT_UNICODE_NAME, PARENT_NAME_BYTES)
-                    .put(link.fileName().getBytes(UTF_16BE));
+        DynamicHeader header = new DynamicHeader(bytes).withLocators(locators);
+        return parent.map(header::withParent).orElse(header);
+    }
+
+    public DynamicHeader withTable(long tableOffset, int entries) {
+        return edited(copy -> copy.putLong(TABLE_OFFSET, tableOffset).putInt(MAX_TABLE_ENTRIES, entries));
+    }
+
+    public DynamicHeader withParent(ParentLink link) {
+        return edited(copy -> {
+            Fields.putUuid(copy, PARENT_UNIQUE_ID, link.uniqueId());
+            copy.putInt(PARENT_TIME_STAMP, Fields.timeStamp(link.modified()));
+            copy.put(PARENT_UNICODE_NAME, Arrays.copyOf(link.fileName().getBytes(UTF_16BE), PARENT_NAME_BYTES));
         });
-        for (int slot = 0; slot < locators.size(); slot++) {
-            locators.get(slot).putInto(locatorEntry(bytes, slot));
-        }
-        return new DynamicHeader(bytes.putInt(CHECKSUM, Fields.checksum(bytes, CHECKSUM)));
+    }
+
+    public DynamicHeader withLocators(List<Locator> locators) {
+        return edited(copy -> {
+            copy.put(PARENT_LOCATORS, new byte[LOCATOR_SLOTS * Locator.BYTES]);
+            for (int slot = 0; slot < locators.size(); slot++) {
+                locators.get(slot).putInto(locatorEntry(copy, slot));
+            }
+        });
+    }
+
+    private DynamicHeader edited(Consumer<ByteBuffer> edit) {
+        ByteBuffer copy = ByteBuffer.wrap(toBytes());
+        edit.accept(copy);
+        return new DynamicHeader(copy.putInt(CHECKSUM, Fields.checksum(copy, CHECKSUM)));
     }
 
     private static ByteBuffer locatorEntry(ByteBuffer header, int slot) {
         return header.slice(PARENT_LOCATORS + slot * Locator.BYTES, Locator.BYTES);
     }
 
-    long tableOffset() {
+    public long tableOffset() {
         return bytes.getLong(TABLE_OFFSET);
     }
 
-    long tableEnd() {
+    public long tableEnd() {
         return tableOffset() + BlockTable.bytesFor(maxTableEntries());
     }
 
@@ -134,14 +155,14 @@ public final class DynamicHeader {
     }
 
     /** Returns the slots in use, in order. */
-    List<Locator> locators() {
+    public List<Locator> locators() {
         return IntStream.range(0, LOCATOR_SLOTS)
                 .mapToObj(slot -> Locator.from(locatorEntry(bytes, slot)))
                 .filter(locator -> locator.platformCode() != 0)
                 .toList();
     }
 
-    byte[] toBytes() {
+    public byte[] toBytes() {
         return Fields.bytes(bytes, 0, BYTES);
     }
 }

@@ -9,6 +9,8 @@ import io.tapdisk.driver.ImageFile;
 import io.tapdisk.internal.sys.Memory;
 import java.nio.ByteBuffer;
 import java.time.Instant;
+import java.util.Arrays;
+import java.util.BitSet;
 import java.util.UUID;
 
 /** Encodings that several VHD structures share. Integers are big-endian. */
@@ -53,6 +55,23 @@ public final class Fields {
 
     public static long unsignedInt(ByteBuffer structure, int offset) {
         return Integer.toUnsignedLong(structure.getInt(offset));
+    }
+
+    /** Bitmaps and the batmap start at the most significant bit of each byte. */
+    public static byte[] packBits(BitSet bits, int length) {
+        return reversed(Arrays.copyOf(bits.toByteArray(), length));
+    }
+
+    public static BitSet unpackBits(byte[] bytes) {
+        return BitSet.valueOf(reversed(bytes));
+    }
+
+    private static byte[] reversed(byte[] bytes) {
+        byte[] result = new byte[bytes.length];
+        for (int index = 0; index < bytes.length; index++) {
+            result[index] = (byte) (Integer.reverse(bytes[index]) >>> (Integer.SIZE - Byte.SIZE));
+        }
+        return result;
     }
 
     public static UUID uuid(ByteBuffer structure, int offset) {

@@ -7,6 +7,7 @@ import io.tapdisk.driver.ImageFile;
 import io.tapdisk.internal.file.KnownFormats;
 import io.tapdisk.internal.util.Log;
 import java.util.Arrays;
+import java.util.Optional;
 
 /** Finds a file's footer, and puts its two copies right. */
 public final class Footers {
@@ -14,8 +15,7 @@ public final class Footers {
 
     public static Footer find(ImageFile file) throws DiskException {
         Footer copy = new Footer(file.readNow(0, Footer.BYTES));
-        // Virtual PC before 2004 left out the last byte, which then reads as zero.
-        long end = file.size() % Footer.BYTES == Footer.BYTES - 1 ? file.size() + 1 : file.size();
+        long end = trailerPosition(file) + Footer.BYTES;
         Footer trailer = new Footer(file.readNow(Math.max(0, end - Footer.BYTES), Footer.BYTES));
         // The first sector of a fixed disk is the guest's, so a fixed footer there proves nothing.
         boolean hasCopy = copy.isIntact() && !copy.isFixed();
@@ -23,12 +23,36 @@ public final class Footers {
             if (hasCopy) {
                 return copy;
             }
+            Optional<Footer> behind = ofGrowingFixedDisk(file);
+            if (behind.isPresent()) {
+                return behind.get();
+            }
             throw notFound(file, copy.hasCookie() || trailer.hasCookie());
         }
         if (!hasCopy) {
             return trailer;
         }
         return trailer.isFixed() ? fixedOrSparse(file, trailer, copy, end - Footer.BYTES) : newer(trailer, copy);
+    }
+
+    /** Virtual PC before 2004 left out the last byte, which then reads as zero. */
+    public static long trailerPosition(ImageFile file) {
+        return (file.size() % Footer.BYTES == Footer.BYTES - 1 ? file.size() + 1 : file.size()) - Footer.BYTES;
+    }
+
+    /**
+     * A crash can keep a file's new length and lose the footer at its end. So {@link #moveTrailer} lengthens a fixed disk
+     * by powers of two, and the footer before is one of a few sectors. It is nearer to the end than any of the guest's.
+     */
+    private static Optional<Footer> ofGrowingFixedDisk(ImageFile file) throws DiskException {
+        long end = file.isBlockDevice() ? 0 : trailerPosition(file);
+        for (long stride = Footer.BYTES; stride > 0 && stride <= end; stride *= 2) {
+            Footer footer = new Footer(file.readNow(end - stride, Footer.BYTES));
+            if (footer.isIntact() && footer.isFixed() && footer.currentSize() <= end - stride) {
+                return Optional.of(footer);
+            }
+        }
+        return Optional.empty();
     }
 
     /** The end of a crashed image or a reused volume can hold any footer, so the copy wins unless it is plainly behind. */
@@ -92,6 +116,44 @@ public final class Footers {
             }
         }
         resize(file, trailerPosition + Footer.BYTES);
+    }
+
+    /** Makes a regular file end with its footer at {@code position}, durably. No data may lie beyond that. */
+    public static void moveTrailer(ImageFile file, Footer footer, long position) throws DiskException {
+        long reached = trailerPosition(file);
+        if (!footer.isFixed()) {
+            ensure(file, 0, footer);
+        } else if (reached % Footer.BYTES != 0) {
+            throw Fields.damaged(file, "its footer, at offset " + reached + ", does not start a sector");
+        } else if (reached < position) {
+            ensure(file, reached, footer);
+            while (reached < position) {
+                reached += Long.highestOneBit(position - reached);
+                ensure(file, reached, footer);
+            }
+        }
+        ensure(file, position, footer);
+        resize(file, position + Footer.BYTES);
+    }
+
+    /** Makes sure that the trailing footer lies at or after {@code end}, so that everything before can be written. */
+    public static void makeRoom(ImageFile file, Footer footer, long end) throws DiskException {
+        NewVhd.requireRoom(file, end);
+        if (!file.isBlockDevice()) {
+            moveTrailer(file, footer, Math.max(end, Fields.wholeSectors(trailerPosition(file))));
+        }
+    }
+
+    /**
+     * Replaces both footers where they are, durably. A crash may leave one old and one new, so both must describe a
+     * sound image.
+     */
+    public static void replace(ImageFile file, Footer footer) throws DiskException {
+        file.writeNow(trailerPosition(file), footer.toBytes());
+        if (!footer.isFixed()) {
+            file.writeNow(0, footer.toBytes());
+        }
+        file.syncNow();
     }
 
     private static void resize(ImageFile file, long size) throws DiskException {

@@ -24,11 +24,13 @@ final class LayoutCheck {
         table = layout.table();
     }
 
-    static void require(ImageFile file, long diskSize, SparseLayout layout) throws DiskException {
+    static void require(ImageFile file, long diskSize, SparseLayout layout, boolean whole) throws DiskException {
         LayoutCheck check = new LayoutCheck(file, diskSize, layout);
         check.metadataIsApart();
-        check.blocksCanFit();
-        check.blocksAreApart();
+        if (whole) {
+            check.blocksCanFit();
+        }
+        check.blocksAreApart(whole);
     }
 
     private void metadataIsApart() throws DiskException {
@@ -55,7 +57,7 @@ final class LayoutCheck {
         }
     }
 
-    private void blocksAreApart() throws DiskException {
+    private void blocksAreApart(boolean whole) throws DiskException {
         List<SparseLayout.Region> metadata = layout.metadata();
         long[] byPosition = table.allocatedBlocks()
                 .mapToLong(block -> ((table.bitmapPosition(block) / Image.SECTOR_BYTES) << BLOCK_BITS) | block)
@@ -73,7 +75,7 @@ final class LayoutCheck {
             if (previous >= 0 && start < end(previous)) {
                 throw overlap("block " + block, start, "block " + previous);
             }
-            if (end(block) > file.size() && endOfPresentSectors(block) > file.size()) {
+            if (whole && end(block) > file.size() && endOfPresentSectors(block) > file.size()) {
                 throw Fields.damaged(
                         file,
                         "block " + block + " at offset " + start + " reaches past the end of the file, at "

@@ -7,6 +7,7 @@ import io.tapdisk.DiskException;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
 import java.nio.ByteBuffer;
+import java.util.List;
 import java.util.Optional;
 
 /** A parent locator entry: where the header keeps one form of the parent's path. */
@@ -15,6 +16,9 @@ public record Locator(int platformCode, long dataSpace, long dataLength, long da
     public static final int MACX = 0x4D616358;
     public static final int W2KU = 0x57326B75;
     public static final int W2RU = 0x57327275;
+
+    /** The kinds that hold a path, in the order that blktap writes them. */
+    public static final List<Integer> PATH_CODES = List.of(MACX, W2KU, W2RU);
 
     public static final int PLATFORM_CODE = 0;
     public static final int PLATFORM_DATA_SPACE = 4;
@@ -66,7 +70,7 @@ public record Locator(int platformCode, long dataSpace, long dataLength, long da
     }
 
     /** Every kind gets the relative path, as in blktap, so that a chain can be moved as a whole. */
-    static byte[] encode(int platformCode, String relativePath) {
+    public static byte[] encode(int platformCode, String relativePath) {
         if (platformCode == MACX) {
             return (URL_PREFIX + (relativePath.startsWith("../") ? "" : "./") + relativePath).getBytes(UTF_8);
         }

@@ -27,7 +27,6 @@ public record NewVhd(long size, long capacity, int blockBytes, Optional<ParentLi
     public static final long MAX_BYTES = 2048L << 30;
 
     private static final int TABLE_OFFSET = Footer.BYTES + DynamicHeader.BYTES;
-    private static final List<Integer> LOCATOR_CODES = List.of(Locator.MACX, Locator.W2KU, Locator.W2RU);
 
     public static NewVhd dynamic(long size, long capacity) {
         return new NewVhd(size, capacity, BLOCK_BYTES, Optional.empty(), Optional.empty());
@@ -79,7 +78,7 @@ public record NewVhd(long size, long capacity, int blockBytes, Optional<ParentLi
 
     private static List<Locator> appendLocators(ParentLink link, ByteArrayOutputStream body) {
         List<Locator> locators = new ArrayList<>();
-        for (int code : LOCATOR_CODES) {
+        for (int code : Locator.PATH_CODES) {
             byte[] data = Locator.encode(code, link.relativePath());
             int space = (int) Fields.wholeSectors(data.length);
             locators.add(new Locator(code, space, data.length, TABLE_OFFSET + (long) body.size()));
@@ -88,7 +87,7 @@ public record NewVhd(long size, long capacity, int blockBytes, Optional<ParentLi
         return locators;
     }
 
-    private static void requireRoom(ImageFile file, long end) throws DiskException {
+    public static void requireRoom(ImageFile file, long end) throws DiskException {
         if (file.isBlockDevice() && end + Footer.BYTES > file.size()) {
             throw new DiskException(
                     Errno.ENOSPC,

@@ -11,7 +11,7 @@ import java.util.Optional;
 /** Where things are in a dynamic or differencing disk. */
 public final class SparseLayout {
     /** Bounds the memory that a header can make us take: 2 TiB in blocks of 512 KiB, the smallest that Windows makes. */
-    private static final int MAX_BLOCKS = 1 << 22;
+    public static final int MAX_BLOCKS = 1 << 22;
 
     /** A part of the file that is not a block. */
     record Region(String name, long start, long end) {}
@@ -95,6 +95,10 @@ public final class SparseLayout {
 
     List<Region> metadata() {
         return List.copyOf(metadata);
+    }
+
+    public long endOfMetadata() {
+        return endOfMetadata;
     }
 
     /** Returns the end of the last block or structure, by the table as it is now. */

@@ -13,8 +13,8 @@ import java.util.Optional;
 
 /** The metadata of one VHD. Reading it checks only what is needed to describe the file; serving asks for more. */
 public final class VhdFile {
-    private static final String MARKER_ATTRIBUTE = "user:com.citrix.xenclient.backend.marker";
-    private static final String KEY_HASH_ATTRIBUTE = "user:com.citrix.xenclient.backend.keyhash";
+    public static final String MARKER_ATTRIBUTE = "user:com.citrix.xenclient.backend.marker";
+    public static final String KEY_HASH_ATTRIBUTE = "user:com.citrix.xenclient.backend.keyhash";
 
     private final ImageFile file;
     private final Footer footer;
@@ -27,7 +27,11 @@ public final class VhdFile {
     }
 
     public static VhdFile read(ImageFile file) throws DiskException {
-        Footer footer = Footers.find(file);
+        return read(file, Footers.find(file));
+    }
+
+    /** Reads the rest of the metadata by the given footer. */
+    public static VhdFile read(ImageFile file, Footer footer) throws DiskException {
         if (footer.formatMajorVersion() != 1) {
             throw new DiskException(
                     Errno.EINVAL,
@@ -104,6 +108,15 @@ public final class VhdFile {
 
     /** Refuses a file whose content could be misread, or damaged further by a write. */
     public void requireSound(Access access) throws DiskException {
+        requireSound(access, true);
+    }
+
+    /** As {@link #requireSound} for writing, but lets blocks reach past the end of the file. */
+    public void requireRepairable() throws DiskException {
+        requireSound(Access.WRITE, false);
+    }
+
+    private void requireSound(Access access, boolean whole) throws DiskException {
         if (footer.isPoisoned()) {
             throw new DiskException(
                     Errno.EINVAL, path() + ": a resize was interrupted; it must be reverted from its journal first");
@@ -125,13 +138,13 @@ public final class VhdFile {
                             .formatted(path(), version >>> 16, version & 0xffff));
         }
         // The header of the batmap also says whether the image is encrypted, and where the metadata ends.
-        boolean lostBatmap = footer.isFromBlktap() && version > Footer.TAP_1_1 && batmap().isEmpty();
+        boolean lostBatmap = footer.requiresBatmap() && batmap().isEmpty();
         if (lostBatmap && access == Access.WRITE && !layout.get().hasBlockInPlaceOfBatmap()) {
             throw Fields.damaged(
                     file,
                     "the batmap header at offset " + layout.get().header().tableEnd()
                             + " is invalid; the image can be opened read-only");
         }
-        LayoutCheck.require(file, footer.currentSize(), layout.get());
+        LayoutCheck.require(file, footer.currentSize(), layout.get(), whole);
     }
 }
