@@ -10,7 +10,8 @@ import java.util.Optional;
  *
  * <p>Requests cover whole 512-byte sectors inside {@link #size()}. Many are in flight at once, and may finish in any
  * order. The methods that take one must not block; each answers it exactly once, now or later. A read-only image gets
- * only reads and extent queries. A write with FUA arrives as the write and then a flush.
+ * only reads and extent queries. A write with FUA arrives as the write and then a flush. No other request overlaps a
+ * discard or a zeroing.
  *
  * <p>An unchecked exception from any of them means a broken invariant, and stops the process before it writes more.
  */

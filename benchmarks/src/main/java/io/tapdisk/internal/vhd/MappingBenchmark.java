@@ -52,7 +52,7 @@ public class MappingBenchmark {
             LinuxStorage.blocking().create(path, NewVhd.dynamic(size, size));
             try (ImageFile file = LinuxStorage.blocking().open(path, Access.READ)) {
                 Files.delete(path);
-                BlockMap map = new BlockMap(VhdFile.read(file).layout().orElseThrow());
+                BlockMap map = new BlockMap(VhdFile.read(file));
                 for (int block = 0; block < map.table().blocks(); block++) {
                     map.table().assign(block, (block + 3L) * (map.blockBytes() + Memory.PAGE_BYTES));
                     map.markFull(block);

@@ -13,7 +13,6 @@ import java.lang.foreign.MemorySegment;
 import java.util.ArrayDeque;
 import java.util.Objects;
 import java.util.function.Consumer;
-import org.agrona.collections.LongArrayList;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -37,9 +36,9 @@ final class Allocator {
     private final Consumer<Bitmap> onAllocated;
     private final MemorySegment zeros;
     private final MemorySegment footerPage;
-    private final long startOfFirstBlock;
+    private final Places places;
     private final ArrayDeque<Bitmap> waitingForRoom = new ArrayDeque<>();
-    private final LongArrayList abandonedStarts = new LongArrayList();
+
     private final Pool<Placement> placements = new Pool<>(Placement::new);
     private final Completion footerWritten = this::footerWritten;
     private final Completion footerSynced = this::footerSynced;
@@ -49,7 +48,7 @@ final class Allocator {
     private int stepBlocks = FIRST_STEP_BLOCKS;
 
     /** The file must have been sealed, so that everything after {@code endOfData} is the footer. */
-    Allocator(VhdFile vhd, BlockMap map, Host host, long endOfData, Consumer<Bitmap> onAllocated) {
+    Allocator(VhdFile vhd, BlockMap map, Places places, Host host, long endOfData, Consumer<Bitmap> onAllocated) {
         file = vhd.file();
         this.map = map;
         this.onAllocated = onAllocated;
@@ -58,7 +57,7 @@ final class Allocator {
         footerPage
                 .asSlice(Memory.PAGE_BYTES - Footer.BYTES)
                 .copyFrom(MemorySegment.ofArray(vhd.footer().toBytes()));
-        startOfFirstBlock = vhd.allocatedBlocks() == 0 ? endOfData : NOWHERE;
+        this.places = places;
         nextStart = endOfData;
         limit = file.size() - Footer.BYTES;
     }
@@ -71,10 +70,10 @@ final class Allocator {
 
     private void placeWaiting() {
         while (!waitingForRoom.isEmpty()) {
-            long end = dataPosition(nextStart) + map.blockBytes();
-            if (!abandonedStarts.isEmpty()) {
-                placements.take().start(waitingForRoom.remove(), abandonedStarts.removeAt(abandonedStarts.size() - 1));
-            } else if (dataPosition(nextStart) - map.bitmapBytes() > BlockTable.MAX_BITMAP_POSITION
+            long end = places.end(nextStart);
+            if (places.hasVacant()) {
+                placements.take().reuse(waitingForRoom.remove(), places.takeVacant());
+            } else if (places.dataPosition(nextStart) - map.bitmapBytes() > BlockTable.MAX_BITMAP_POSITION
                     || (end > limit && file.isBlockDevice())) {
                 waitingForRoom.remove().complete(Errno.ENOSPC);
             } else if (end <= limit) {
@@ -86,12 +85,6 @@ final class Allocator {
                 return;
             }
         }
-    }
-
-    /** The first block goes without the leading zeros, as in blktap, so that a volume sized for blktap is enough. */
-    private long dataPosition(long start) {
-        return Memory.alignUp(
-                start + (start == startOfFirstBlock ? map.bitmapBytes() : Memory.PAGE_BYTES), Memory.PAGE_BYTES);
     }
 
     private void grow(long endOfNextBlock) {
@@ -130,20 +123,39 @@ final class Allocator {
         private @Nullable Bitmap bitmap;
         private long start;
 
+        private final Completion cleared = errno -> {
+            if (errno == 0) {
+                start(Objects.requireNonNull(bitmap), start);
+            } else {
+                complete(errno);
+            }
+        };
+
+        /** Programs that ignore bitmaps would otherwise see the last tenant's data. On a volume they always can. */
+        void reuse(Bitmap placed, long position) {
+            if (file.isBlockDevice()) {
+                start(placed, position);
+                return;
+            }
+            bitmap = placed;
+            start = position;
+            file.zero(places.dataPosition(start), map.blockBytes(), true, cleared);
+        }
+
         void start(Bitmap placed, long position) {
             bitmap = placed;
             start = position;
-            file.write(zeros, 0, (int) (dataPosition(start) - start), start, this);
+            file.write(zeros, 0, (int) (places.dataPosition(start) - start), start, this);
         }
 
         @Override
         public void complete(int errno) {
             Bitmap placed = Objects.requireNonNull(bitmap);
             if (errno == 0) {
-                map.table().assign(placed.block, dataPosition(start) - map.bitmapBytes());
+                map.table().assign(placed.block, places.dataPosition(start) - map.bitmapBytes());
                 onAllocated.accept(placed);
             } else {
-                abandonedStarts.addLong(start);
+                places.vacate(start);
             }
             placements.give(this);
             placed.complete(errno);

@@ -85,7 +85,8 @@ final class BitmapCache {
         return null;
     }
 
-    private void forget(Bitmap bitmap) {
+    /** The bitmap must be evictable, or have failed to load. */
+    void forget(Bitmap bitmap) {
         byBlock.remove(bitmap.block);
         bitmap.block = Bitmap.NO_BLOCK;
     }

@@ -1,9 +1,11 @@
 package io.tapdisk.internal.vhd;
 
 import io.tapdisk.driver.Image;
+import io.tapdisk.driver.Request;
 import io.tapdisk.internal.vhd.format.Batmap;
 import io.tapdisk.internal.vhd.format.BlockTable;
 import io.tapdisk.internal.vhd.format.SparseLayout;
+import io.tapdisk.internal.vhd.format.VhdFile;
 import java.util.BitSet;
 
 /** Maps the guest's offsets to blocks and to positions in the file, and knows which blocks need no bitmap. */
@@ -12,8 +14,11 @@ final class BlockMap {
     private final int blockShift;
     private final int bitmapBytes;
     private final BitSet full;
+    private final long diskSize;
 
-    BlockMap(SparseLayout layout) {
+    BlockMap(VhdFile vhd) {
+        SparseLayout layout = vhd.layout().orElseThrow();
+        diskSize = vhd.footer().currentSize();
         table = layout.table();
         blockShift = Integer.numberOfTrailingZeros(layout.header().blockBytes());
         bitmapBytes = layout.header().bitmapBytes();
@@ -22,6 +27,10 @@ final class BlockMap {
 
     BlockTable table() {
         return table;
+    }
+
+    long diskSize() {
+        return diskSize;
     }
 
     int blockBytes() {
@@ -72,5 +81,16 @@ final class BlockMap {
 
     void markFull(int block) {
         full.set(block);
+    }
+
+    /** Returns true if a request that lies within one block covers all of it that is on the disk. */
+    boolean coversBlock(Request request) {
+        return offsetInBlock(request.offset()) == 0
+                && request.length() == Math.min(blockBytes(), diskSize - request.offset());
+    }
+
+    void remove(int block) {
+        table.unassign(block);
+        full.clear(block);
     }
 }

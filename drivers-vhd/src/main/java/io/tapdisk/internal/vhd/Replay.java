@@ -31,7 +31,7 @@ final class Replay {
     private Replay(VhdFile vhd) {
         this.vhd = vhd;
         file = vhd.file();
-        map = new BlockMap(vhd.layout().orElseThrow());
+        map = new BlockMap(vhd);
     }
 
     /** Leaves the log empty, and the table in memory as the file's. A log that does not fit the file changes nothing. */
@@ -92,9 +92,7 @@ final class Replay {
             }
         }
         for (int sector : tableSectors.stream().toArray()) {
-            byte[] bytes = new byte[Image.SECTOR_BYTES];
-            map.table().copySector(sector, MemorySegment.ofArray(bytes), 0);
-            file.writeNow(map.table().sectorPosition(sector), bytes);
+            map.table().writeSector(file, sector);
         }
         file.syncNow();
     }

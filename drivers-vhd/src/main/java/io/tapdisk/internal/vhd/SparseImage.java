@@ -29,7 +29,7 @@ final class SparseImage implements Image {
         this.parent = parent;
         this.host = host;
         file = vhd.file();
-        map = new BlockMap(vhd.layout().orElseThrow());
+        map = new BlockMap(vhd);
         cache = new BitmapCache(file, map, host, cacheBytes, this::serveInBlock);
     }
 
@@ -212,19 +212,23 @@ final class SparseImage implements Image {
     private void zeroInBlock(Request request) {
         if (parent.isPresent() || !request.mayDeallocate()) {
             writeInBlock(request);
-        } else if (map.table().isAllocated(map.blockAt(request.offset()))) {
-            writer().overwrite(request);
+        } else if (!map.table().isAllocated(map.blockAt(request.offset()))) {
+            writer().confirmAbsent(request);
+        } else if (map.coversBlock(request)) {
+            writer().release(request);
         } else {
-            request.complete();
+            writer().overwrite(request);
         }
     }
 
-    /** Bits stay set: clearing one would bring back the parent's data, which the guest has overwritten. */
+    /** In a child, bits and blocks stay: without them the parent's data would be back, which the guest has overwritten. */
     private void discardInBlock(Request request) {
-        if (map.table().isAllocated(map.blockAt(request.offset()))) {
-            file.discard(map.dataPosition(request.offset()), request.length(), request);
-        } else {
+        if (!map.table().isAllocated(map.blockAt(request.offset()))) {
             request.complete();
+        } else if (parent.isEmpty() && map.coversBlock(request)) {
+            writer().release(request);
+        } else {
+            file.discard(map.dataPosition(request.offset()), request.length(), request);
         }
     }
 

@@ -11,7 +11,6 @@ import io.tapdisk.internal.util.Pool;
 import io.tapdisk.internal.vhd.format.Footers;
 import io.tapdisk.internal.vhd.format.SparseLayout;
 import io.tapdisk.internal.vhd.format.VhdFile;
-import java.util.BitSet;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
@@ -25,7 +24,8 @@ final class SparseWriter {
     private final Writeback writeback;
     private final Allocator allocator;
     private final Pool<FirstWrite> firstWrites = new Pool<>(FirstWrite::new);
-    private final BitSet filled = new BitSet();
+    private final FullBlocks fullBlocks;
+    private final Releaser releaser;
 
     /**
      * Blocks while it undoes what a crash may have left: a lost footer, a wrong batmap, and unlisted blocks at the end,
@@ -38,15 +38,33 @@ final class SparseWriter {
         this.cache = cache;
         layout = vhd.layout().orElseThrow();
         file = vhd.file();
-        tidy(vhd, layout, filled);
+        fullBlocks = new FullBlocks(file, layout.batmap(), host);
+        tidy();
+        Places places = new Places(layout, map);
+        if (places.hasVacant()) {
+            // A killed process may have left the table that frees them unsynced.
+            file.syncNow();
+        }
         writeback = new Writeback(file, map, cache, host, log);
-        allocator = new Allocator(vhd, map, host, layout.endOfData(), this::allocated);
+        allocator = new Allocator(vhd, map, places, host, layout.endOfData(), this::allocated);
+        releaser = new Releaser(file, map, cache, writeback, places, fullBlocks);
     }
 
-    private static void tidy(VhdFile vhd, SparseLayout layout, BitSet filled) throws DiskException {
-        Footers.seal(vhd.file(), vhd.footer(), layout.endOfData());
-        if (layout.batmap().isPresent()) {
-            layout.batmap().get().update(vhd.file(), filled);
+    private void tidy() throws DiskException {
+        Footers.seal(file, vhd.footer(), layout.endOfData());
+        fullBlocks.write();
+    }
+
+    void release(Request request) {
+        releaser.release(map.blockAt(request.offset()), request);
+    }
+
+    /** Answers a request to zero a block that is absent, once a kill could not bring it back. */
+    void confirmAbsent(Request request) {
+        if (writeback.hasFailedRemoval()) {
+            writeback.flush(request);
+        } else {
+            request.complete();
         }
     }
 
@@ -95,7 +113,7 @@ final class SparseWriter {
     /** After a failed flush the file is left as a crash would leave it: the table in memory is not the file's. */
     void close() throws DiskException {
         if (writeback.isClean()) {
-            tidy(vhd, layout, filled);
+            tidy();
         }
     }
 
@@ -113,11 +131,10 @@ final class SparseWriter {
                 marked.bits.set(map.sectorInBlock(written.offset()), written.length() / Image.SECTOR_BYTES);
                 if (marked.bits.areSet(0, map.sectorsPerBlock())) {
                     map.markFull(marked.block);
-                    // blktap overwrites the page before the data of a block in the batmap, so that must be the block's
-                    // own.
-                    filled.set(
-                            marked.block,
-                            (map.table().bitmapPosition(marked.block) + map.bitmapBytes()) % Memory.PAGE_BYTES == 0);
+                    // blktap overwrites the page before the data of a block in the batmap, so it must be the block's.
+                    if ((map.table().bitmapPosition(marked.block) + map.bitmapBytes()) % Memory.PAGE_BYTES == 0) {
+                        fullBlocks.add(marked.block);
+                    }
                 }
                 kept = writeback.written(
                         marked, map.sectorInBlock(written.offset()), written.length() / Image.SECTOR_BYTES);

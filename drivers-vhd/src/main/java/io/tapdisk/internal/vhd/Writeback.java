@@ -5,7 +5,6 @@ import io.tapdisk.driver.Completion;
 import io.tapdisk.driver.Host;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
-import io.tapdisk.driver.Request;
 import io.tapdisk.driver.Timer;
 import io.tapdisk.internal.util.Log;
 import io.tapdisk.internal.vhd.format.BlockTable;
@@ -42,12 +41,19 @@ final class Writeback {
     private final List<Bitmap> staged = new ArrayList<>();
     private final IntArrayList stagedSectors = new IntArrayList();
     private final BitSet isSectorStaged = new BitSet();
-    private final ArrayDeque<Request> flushes = new ArrayDeque<>();
+    /** Sectors of the table that have lost an entry since they were last staged. */
+    private final BitSet thinnedSectors = new BitSet();
+
+    private final ArrayDeque<Completion> flushes = new ArrayDeque<>();
     private final Completion dataSynced = this::dataSynced;
     private final Completion metadataWritten = this::metadataWritten;
     private final Completion metadataSynced = this::metadataSynced;
     private final @Nullable PendingLog log;
     private long logEndAtStaging;
+    /** The file may list a block that the table in memory lacks, so the log could not be replayed over it. */
+    private boolean failedRemoval;
+
+    private boolean removalStaged;
     private boolean running;
     private boolean overdue;
     private int flushesCovered;
@@ -62,7 +68,7 @@ final class Writeback {
         this.cache = cache;
         lazyTimer = host.timer(this::lazyDelayOver);
         stagedBitmaps = host.allocate((long) cache.capacity() * map.bitmapBytes());
-        stagedTable = host.allocate((long) cache.capacity() * Image.SECTOR_BYTES);
+        stagedTable = host.allocate((BlockTable.sectorOf(map.table().blocks()) + 1L) * Image.SECTOR_BYTES);
     }
 
     void changed(Bitmap bitmap) {
@@ -73,8 +79,9 @@ final class Writeback {
 
     /** Returns false if a kill would now lose the write, which must then wait for a flush before it is answered. */
     boolean written(Bitmap bitmap, int firstSector, int sectors) {
-        boolean kept =
-                log == null || log.add(bitmap.block, map.table().bitmapPosition(bitmap.block), firstSector, sectors);
+        boolean kept = log == null
+                || (!failedRemoval
+                        && log.add(bitmap.block, map.table().bitmapPosition(bitmap.block), firstSector, sectors));
         changed(bitmap);
         return kept;
     }
@@ -86,13 +93,23 @@ final class Writeback {
         }
     }
 
-    void flush(Request request) {
-        flushes.add(request);
+    void flush(Completion done) {
+        flushes.add(done);
         startIfDue();
     }
 
+    /** Completes once the table in the file has lost the block too. */
+    void flushRemoval(int block, Completion done) {
+        thinnedSectors.set(BlockTable.sectorOf(block));
+        flush(done);
+    }
+
+    boolean hasFailedRemoval() {
+        return failedRemoval;
+    }
+
     boolean isClean() {
-        return !running && dirty.isEmpty();
+        return !running && dirty.isEmpty() && thinnedSectors.isEmpty();
     }
 
     private void lazyDelayOver() {
@@ -128,19 +145,29 @@ final class Writeback {
                     (long) index * map.bitmapBytes(),
                     map.bitmapBytes());
             staged.add(bitmap);
-            int sector = BlockTable.sectorOf(bitmap.block);
-            if (bitmap.unlisted && !isSectorStaged.get(sector)) {
-                isSectorStaged.set(sector);
-                map.table().copySector(sector, stagedTable, (long) stagedSectors.size() * Image.SECTOR_BYTES);
-                stagedSectors.addInt(sector);
+            if (bitmap.unlisted) {
+                stageTable(BlockTable.sectorOf(bitmap.block));
             }
         }
+        removalStaged = !thinnedSectors.isEmpty();
+        for (int sector = thinnedSectors.nextSetBit(0); sector >= 0; sector = thinnedSectors.nextSetBit(sector + 1)) {
+            stageTable(sector);
+        }
         dirty.clear();
+        thinnedSectors.clear();
         isSectorStaged.clear();
     }
 
+    private void stageTable(int sector) {
+        if (!isSectorStaged.get(sector)) {
+            isSectorStaged.set(sector);
+            map.table().copySector(sector, stagedTable, (long) stagedSectors.size() * Image.SECTOR_BYTES);
+            stagedSectors.addInt(sector);
+        }
+    }
+
     private void dataSynced(int errno) {
-        if (errno != 0 || staged.isEmpty()) {
+        if (errno != 0 || (staged.isEmpty() && stagedSectors.isEmpty())) {
             metadataSynced(errno);
             return;
         }
@@ -204,6 +231,10 @@ final class Writeback {
                 markDirty(bitmap);
             }
             cache.unpin(bitmap);
+        }
+        failedRemoval = errno != 0 && removalStaged;
+        for (int index = 0; failedRemoval && index < stagedSectors.size(); index++) {
+            thinnedSectors.set(stagedSectors.getInt(index));
         }
         staged.clear();
         stagedSectors.clear();

@@ -7,6 +7,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
+import io.tapdisk.driver.Request;
 import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.io.EventLoop;
 import io.tapdisk.internal.io.Operation;
@@ -198,11 +199,43 @@ class SparseImageTest {
     }
 
     @Test
+    void aFreedBlockReadsAsZerosAndItsPlaceIsUsedAgainInThisRunOrTheNext() throws DiskException {
+        write(0, filled(3 * BLOCK, 1));
+        long size = file.content().size();
+        try (DiskClient client = Images.open(storage, IMAGE)) {
+            client.run(DiskClient.asking(Request.Kind.DISCARD, 0, 2L * BLOCK + 512));
+            assertThat(Images.inspect(storage, IMAGE.substring(4)).allocatedBlocks())
+                    .isOne();
+            client.write(BLOCK, filled(512, 2));
+        }
+        write(0, filled(512, 3));
+
+        assertThat(file.content().size()).isEqualTo(size);
+        try (DiskClient client = Images.open(storage, IMAGE)) {
+            assertThat(client.read(511, 2)).containsExactly(3, 0);
+            assertThat(client.read(BLOCK + 511, 2)).containsExactly(2, 0);
+        }
+        long data = Images.inspect(storage, IMAGE.substring(4))
+                        .layout()
+                        .orElseThrow()
+                        .table()
+                        .bitmapPosition(0)
+                + 512;
+        assertThat(file.content().read(data + 512, BLOCK - 512))
+                .as("what QEMU would read")
+                .containsOnly(0);
+    }
+
+    @Test
     void blocksWorkUpToTheLastSectorNumberAndFailBeyondIt() throws DiskException {
         write(0, filled(512, 1));
         long nearLimit = (1L << 32) - 4104 - 1;
         putInt(TABLE + 4, (int) nearLimit);
         file.resize(nearLimit * 512 + 512 + BLOCK);
+        // With the batmap up there too, the space below is not the allocator's to use.
+        file.write(
+                TABLE + 512 + 8,
+                ByteBuffer.allocate(8).putLong((nearLimit - 1) * 512).array());
 
         write(2L * BLOCK - 512, filled(512, 2));
         try (DiskClient client = Images.open(storage, IMAGE)) {

@@ -11,6 +11,7 @@ import io.tapdisk.internal.disk.Snapshot;
 import io.tapdisk.internal.vhd.format.NewVhd;
 import io.tapdisk.internal.vhd.format.VhdFile;
 import io.tapdisk.internal.vhd.inspect.Check;
+import io.tapdisk.testing.DiskClient;
 import io.tapdisk.testing.Medium;
 import io.tapdisk.testing.SectorHistory;
 import io.tapdisk.testing.SimulatedStorage;
@@ -46,6 +47,20 @@ enum Subjects implements Subject {
         @Override
         public ImageName create(SimulatedStorage storage, Random random) throws DiskException {
             Images.dynamic(storage, "/leaf", sectors() * 512L, 4096);
+            return LEAF;
+        }
+    },
+    /** Starts full and in the batmap, on a volume with little to spare, so that it must reuse what discards free. */
+    DISCARD {
+        @Override
+        public ImageName create(SimulatedStorage storage, Random random) throws DiskException {
+            if (random.nextBoolean()) {
+                storage.add("/leaf", Medium.usedVolume(2 * BYTES + 4 * 4096));
+            }
+            Images.dynamic(storage, "/leaf", BYTES, 4096 << random.nextInt(2));
+            try (DiskClient client = Images.open(storage, LEAF.toString())) {
+                client.write(0, SectorHistory.stamped(0, SECTORS, FIRST_VERSION));
+            }
             return LEAF;
         }
     },

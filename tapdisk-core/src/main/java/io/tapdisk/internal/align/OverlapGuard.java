@@ -6,7 +6,7 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * Orders writes around read-modify-write cycles. Such a cycle writes back bytes that its client never named, so it must
- * not overlap any other write. Ordinary writes never wait for each other.
+ * not overlap any other write. Ordinary writes never wait for each other. Whatever else needs a range to itself can claim it too.
  */
 public final class OverlapGuard {
     /** A write's hold on a range, from {@link #acquire} to {@link #release}. */
@@ -35,6 +35,15 @@ public final class OverlapGuard {
         long end = position + length;
         boolean partial = ((position | end) & (blockBytes - 1)) != 0;
         add(claim, Memory.alignDown(position, blockBytes), Memory.alignUp(end, blockBytes), partial);
+    }
+
+    /** Claims a range that other such claims, and writes of whole blocks, may share. */
+    public void acquireShared(Claim claim, long start, long end) {
+        add(claim, start, end, false);
+    }
+
+    public void acquireExclusive(Claim claim, long start, long end) {
+        add(claim, start, end, true);
     }
 
     /** Claims the right to be the only write in flight. */

@@ -73,16 +73,15 @@ final class DataPath implements Aligner.Target {
 
         void start(Command next) {
             command = next;
-            holdsClaim = next.changesData();
+            holdsClaim = next.kind != Request.Kind.FLUSH;
+            long start = Memory.alignDown(next.offset, Image.SECTOR_BYTES);
+            long end = Memory.alignUp(next.offset + next.length, Image.SECTOR_BYTES);
             switch (next.kind) {
-                case READ -> aligner.read(next.address, (int) next.length, next.offset, this);
-                case WRITE, WRITE_ZEROES, DISCARD -> guard.acquire(this, next.offset, next.length, Image.SECTOR_BYTES);
+                case READ, EXTENT -> guard.acquireShared(this, start, end);
+                case WRITE -> guard.acquire(this, next.offset, next.length, Image.SECTOR_BYTES);
+                // A driver may give the range's place to other data, which nothing in flight must reach.
+                case WRITE_ZEROES, DISCARD -> guard.acquireExclusive(this, start, end);
                 case FLUSH -> chain.flush(this);
-                case EXTENT -> {
-                    long start = Memory.alignDown(next.offset, Image.SECTOR_BYTES);
-                    long end = Memory.alignUp(next.offset + next.length, Image.SECTOR_BYTES);
-                    chain.extent(start, (int) Math.min(end - start, MAX_STEP_BYTES), this);
-                }
             }
         }
 
@@ -92,11 +91,16 @@ final class DataPath implements Aligner.Target {
 
         @Override
         protected void granted() {
-            Command change = command();
-            if (change.kind == Request.Kind.WRITE) {
-                aligner.write(change.address, (int) change.length, change.offset, this);
-            } else {
-                sweep.start(change);
+            Command next = command();
+            switch (next.kind) {
+                case READ -> aligner.read(next.address, (int) next.length, next.offset, this);
+                case WRITE -> aligner.write(next.address, (int) next.length, next.offset, this);
+                case EXTENT -> {
+                    long start = Memory.alignDown(next.offset, Image.SECTOR_BYTES);
+                    long end = Memory.alignUp(next.offset + next.length, Image.SECTOR_BYTES);
+                    chain.extent(start, (int) Math.min(end - start, MAX_STEP_BYTES), this);
+                }
+                default -> sweep.start(next);
             }
         }
 
@@ -121,7 +125,7 @@ final class DataPath implements Aligner.Target {
             if (holdsClaim) {
                 holdsClaim = false;
                 guard.release(this);
-                if (outcome == 0 && finished.forceUnitAccess) {
+                if (outcome == 0 && finished.forceUnitAccess && finished.changesData()) {
                     chain.flush(this);
                     return;
                 }

@@ -12,6 +12,7 @@ import java.util.Random;
 /** Random changes, reads and flushes, many in flight, with the history that they make. */
 final class Load {
     private static final int MAX_SECTORS = 12;
+    private static final int LONG_RUN_SECTORS = 48;
 
     private final DiskClient client;
     private final SectorHistory history;
@@ -41,7 +42,14 @@ final class Load {
         for (int first = random.nextInt(32);
                 first < history.sectors() - MAX_SECTORS;
                 first += MAX_SECTORS + random.nextInt(spacing * history.sectors() / Subject.SECTORS)) {
-            start(first, 1 + random.nextInt(MAX_SECTORS));
+            int count = random.nextInt(8) == 0 ? Math.min(LONG_RUN_SECTORS, history.sectors() - first) : 0;
+            if (count > 0) {
+                // Long enough to cover a block, and mostly a discard or zeros, so that blocks are freed and reused.
+                start(first, count, 1 + random.nextInt(3));
+                first += count - MAX_SECTORS;
+            } else {
+                start(first, 1 + random.nextInt(MAX_SECTORS), random.nextInt(10));
+            }
             for (int turns = random.nextInt(4); turns > 0 && !loop.isIdle(); turns--) {
                 loop.turn();
             }
@@ -67,8 +75,8 @@ final class Load {
         return onSuccess(DiskClient.asking(Request.Kind.FLUSH, 0, 0), history.flushStarted());
     }
 
-    private void start(int first, int count) {
-        int choice = random.nextInt(10);
+    /** The choice is 0 for a read, 1 for a discard, 2 for zeros, and otherwise a write. */
+    private void start(int first, int count, int choice) {
         if (choice == 0) {
             DiskClient.Call read = DiskClient.reading(first * 512L, count * 512);
             calls.add(client.start(onSuccess(read, () -> {

@@ -103,15 +103,15 @@ public final class Batmap {
         return bytes.array();
     }
 
-    long headerPosition() {
+    public long headerPosition() {
         return headerPosition;
     }
 
-    long mapPosition() {
+    public long mapPosition() {
         return header.getLong(BATMAP_OFFSET);
     }
 
-    long mapBytes() {
+    public long mapBytes() {
         return Fields.unsignedInt(header, BATMAP_SIZE) * Image.SECTOR_BYTES;
     }
 
@@ -155,5 +155,29 @@ public final class Batmap {
         file.syncNow();
         fullBlocks.or(wanted);
         wrongOnDisk = false;
+    }
+
+    /** Returns true if the map in the file may call the block full. */
+    public boolean claims(int block) {
+        return fullBlocks.get(block);
+    }
+
+    /** Starts emptying the map in the file, and returns the header that goes with a map of zeros. */
+    public byte[] beginEmptying() {
+        wrongOnDisk = true;
+        return Fields.bytes(header.putInt(CHECKSUM, ~0), 0, HEADER_BYTES);
+    }
+
+    /** Notes that the header of {@link #beginEmptying} and the zeros are durable. */
+    public void emptied() {
+        fullBlocks.clear();
+        wrongOnDisk = false;
+    }
+
+    /** Durably withdraws the claims on the blocks below {@code end}, which must precede their removal from the table. */
+    public void withdrawBelow(ImageFile file, int end) throws DiskException {
+        wrongOnDisk |= !fullBlocks.get(0, end).isEmpty();
+        fullBlocks.clear(0, end);
+        update(file, new BitSet());
     }
 }

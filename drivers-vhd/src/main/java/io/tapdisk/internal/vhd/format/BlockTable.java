@@ -23,6 +23,7 @@ public final class BlockTable {
     public static final long MAX_BITMAP_POSITION = 0xFFFF_FFFEL * Image.SECTOR_BYTES;
 
     private static final int UNUSED = -1;
+    private static final int BLOCK_BITS = 24;
     private static final int ENTRIES_PER_SECTOR = Image.SECTOR_BYTES / Integer.BYTES;
     private static final int SECTORS_PER_READ = 512;
     private static final ValueLayout.OfInt ENTRY = ValueLayout.JAVA_INT_UNALIGNED.withOrder(ByteOrder.BIG_ENDIAN);
@@ -100,6 +101,29 @@ public final class BlockTable {
             sectors[sectorOf(block)] = entries;
         }
         entries[block % ENTRIES_PER_SECTOR] = (int) (bitmapPosition / Image.SECTOR_BYTES);
+    }
+
+    /** Changes the table in memory only. The block must be allocated. */
+    public void unassign(int block) {
+        Objects.requireNonNull(sectors[sectorOf(block)])[block % ENTRIES_PER_SECTOR] = UNUSED;
+    }
+
+    /** Returns the allocated blocks in the order of their places in the file. */
+    public int[] inFileOrder() {
+        long[] keys = allocatedBlocks()
+                .mapToLong(block -> ((bitmapPosition(block) / Image.SECTOR_BYTES) << BLOCK_BITS) | block)
+                .toArray();
+        Arrays.sort(keys);
+        return Arrays.stream(keys)
+                .mapToInt(key -> (int) (key & ((1 << BLOCK_BITS) - 1)))
+                .toArray();
+    }
+
+    /** Writes one sector that has, or had, an assigned entry. It blocks, and does not sync. */
+    public void writeSector(ImageFile file, int sector) throws DiskException {
+        byte[] bytes = new byte[Image.SECTOR_BYTES];
+        copySector(sector, MemorySegment.ofArray(bytes), 0);
+        file.writeNow(sectorPosition(sector), bytes);
     }
 
     /** Returns which sector of the table holds a block's entry. */
