@@ -30,7 +30,7 @@ final class Connection {
         this.fd = fd;
         this.onClosed = onClosed;
         loop = disk.loop();
-        session = new Session(new Options(disk.size(), disk.isReadOnly()), buffers, disk::submit, this::schedulePump);
+        session = new Session(new Options(disk), buffers, disk::submit, this::schedulePump);
     }
 
     void start(boolean oldstyle) {

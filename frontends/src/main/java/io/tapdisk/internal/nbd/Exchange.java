@@ -1,5 +1,8 @@
 package io.tapdisk.internal.nbd;
 
+import static io.tapdisk.internal.nbd.Protocol.DESCRIPTOR_BYTES;
+import static io.tapdisk.internal.nbd.Protocol.DESCRIPTOR_STATUS;
+
 import io.tapdisk.Errno;
 import io.tapdisk.driver.Request;
 import io.tapdisk.internal.disk.Command;
@@ -25,9 +28,9 @@ final class Exchange extends Command implements Outbox.Reply {
     private static final int CHUNK_TYPE = 6;
     private static final int CHUNK_LENGTH = 16;
     private static final int CHUNK_BYTES = 20;
-    private static final int DESCRIPTOR_BYTES = 8;
-    private static final int DESCRIPTOR_STATUS = 4;
-    private static final int STATUS_BUFFER_BYTES = Memory.PAGE_BYTES;
+    private static final int STATUS_CHUNK_BYTES = CHUNK_BYTES + Integer.BYTES;
+    /** For the descriptors of one context. */
+    private static final int STATUS_BYTES = Memory.PAGE_BYTES;
 
     private final Transmission transmission;
     private final Options options;
@@ -36,6 +39,7 @@ final class Exchange extends Command implements Outbox.Reply {
     private int flags;
     private long guestOffset;
     private long guestLength;
+    private long describedBytes;
     private int refusal;
     private long buffer;
     private int bufferBytes;
@@ -64,11 +68,13 @@ final class Exchange extends Command implements Outbox.Reply {
             Log.warn("an NBD request of " + guestLength + " bytes is refused: the limit is " + Disk.MAX_TRANSFER_BYTES);
         }
         payloadBytes = 0;
+        describedBytes = 0;
         bufferBytes = refusal != 0
                 ? 0
                 : switch (type) {
                     case Protocol.CMD_READ, Protocol.CMD_WRITE -> (int) guestLength;
-                    case Protocol.CMD_BLOCK_STATUS -> STATUS_BUFFER_BYTES;
+                    case Protocol.CMD_BLOCK_STATUS ->
+                        options.dirtyContext().isPresent() ? 2 * STATUS_BYTES : STATUS_BYTES;
                     default -> 0;
                 };
         buffer = bufferBytes == 0 ? BufferPool.NONE : buffers.take(bufferBytes);
@@ -85,7 +91,9 @@ final class Exchange extends Command implements Outbox.Reply {
             case Protocol.CMD_WRITE -> guestLength <= Disk.MAX_TRANSFER_BYTES && others == 0;
             case Protocol.CMD_FLUSH, Protocol.CMD_TRIM -> others == 0;
             case Protocol.CMD_WRITE_ZEROES -> (others & ~Protocol.CMD_FLAG_NO_HOLE) == 0;
-            case Protocol.CMD_BLOCK_STATUS -> options.allocationContext() && (others & ~Protocol.CMD_FLAG_REQ_ONE) == 0;
+            case Protocol.CMD_BLOCK_STATUS ->
+                (options.allocationContext() || options.dirtyContext().isPresent())
+                        && (others & ~Protocol.CMD_FLAG_REQ_ONE) == 0;
             default -> false;
         };
     }
@@ -114,7 +122,9 @@ final class Exchange extends Command implements Outbox.Reply {
             case Protocol.CMD_WRITE -> prepare(Request.Kind.WRITE, guestOffset, guestLength, buffer);
             case Protocol.CMD_TRIM -> prepare(Request.Kind.DISCARD, guestOffset, guestLength, 0);
             case Protocol.CMD_WRITE_ZEROES -> prepare(Request.Kind.WRITE_ZEROES, guestOffset, guestLength, 0);
-            case Protocol.CMD_BLOCK_STATUS -> prepare(Request.Kind.EXTENT, guestOffset, guestLength, 0);
+            // For a dirty bitmap alone too: the disk checks the range, and holds the query while its log is closed.
+            case Protocol.CMD_BLOCK_STATUS ->
+                prepare(Request.Kind.EXTENT, guestOffset + describedBytes, guestLength - describedBytes, 0);
             default -> prepare(Request.Kind.FLUSH, 0, 0, 0);
         }
         transmission.submit(forceUnitAccess(has(Protocol.CMD_FLAG_FUA)).mayDeallocate(!has(Protocol.CMD_FLAG_NO_HOLE)));
@@ -126,7 +136,7 @@ final class Exchange extends Command implements Outbox.Reply {
 
     @Override
     protected void completed(int errno) {
-        if (errno == 0 && type == Protocol.CMD_BLOCK_STATUS && addExtent()) {
+        if (errno == 0 && type == Protocol.CMD_BLOCK_STATUS && options.allocationContext() && addExtent()) {
             start();
             return;
         }
@@ -151,16 +161,15 @@ final class Exchange extends Command implements Outbox.Reply {
         long last = buffer + payloadBytes - DESCRIPTOR_BYTES;
         if (payloadBytes > 0 && Memory.getIntBigEndian(last + DESCRIPTOR_STATUS) == status) {
             Memory.putIntBigEndian(last, Memory.getIntBigEndian(last) + (int) extentLength());
-        } else if (payloadBytes == (has(Protocol.CMD_FLAG_REQ_ONE) ? DESCRIPTOR_BYTES : bufferBytes)) {
+        } else if (payloadBytes == (has(Protocol.CMD_FLAG_REQ_ONE) ? DESCRIPTOR_BYTES : STATUS_BYTES)) {
             return false;
         } else {
             Memory.putIntBigEndian(buffer + payloadBytes, (int) extentLength());
             Memory.putIntBigEndian(buffer + payloadBytes + DESCRIPTOR_STATUS, status);
             payloadBytes += DESCRIPTOR_BYTES;
         }
-        guestOffset += extentLength();
-        guestLength -= extentLength();
-        return guestLength > 0;
+        describedBytes += extentLength();
+        return describedBytes < guestLength;
     }
 
     private void encodeChunk(int errno) {
@@ -170,8 +179,7 @@ final class Exchange extends Command implements Outbox.Reply {
             Memory.putShort(body + Integer.BYTES, 0);
             encodeChunkHeader(Protocol.REPLY_TYPE_ERROR, Integer.BYTES + Short.BYTES);
         } else if (type == Protocol.CMD_BLOCK_STATUS) {
-            Memory.putIntBigEndian(body, Protocol.ALLOCATION_CONTEXT_ID);
-            encodeChunkHeader(Protocol.REPLY_TYPE_BLOCK_STATUS, Integer.BYTES);
+            encodeStatus();
         } else if (payloadBytes > 0) {
             Memory.putLongBigEndian(body, guestOffset);
             encodeChunkHeader(Protocol.REPLY_TYPE_OFFSET_DATA, Long.BYTES);
@@ -180,12 +188,45 @@ final class Exchange extends Command implements Outbox.Reply {
         }
     }
 
+    /** Each context has a chunk. With both, the second one's header lies in the payload, after the first's descriptors. */
+    private void encodeStatus() {
+        headerBytes = STATUS_CHUNK_BYTES;
+        boolean hasBitmap = options.dirtyContext().isPresent();
+        long bitmapChunk = header;
+        if (options.allocationContext()) {
+            putStatusChunk(header, Protocol.ALLOCATION_CONTEXT_ID, payloadBytes, !hasBitmap);
+            bitmapChunk = buffer + payloadBytes;
+            payloadBytes += hasBitmap ? STATUS_CHUNK_BYTES : 0;
+        }
+        if (hasBitmap) {
+            int room = has(Protocol.CMD_FLAG_REQ_ONE) ? DESCRIPTOR_BYTES : STATUS_BYTES - STATUS_CHUNK_BYTES;
+            int bytes = options.dirtyContext().get().describe(guestOffset, guestLength, buffer + payloadBytes, room);
+            if (bytes == 0) {
+                payloadBytes = 0;
+                encodeChunk(Errno.EINVAL);
+            } else {
+                putStatusChunk(bitmapChunk, Protocol.DIRTY_CONTEXT_ID, bytes, true);
+                payloadBytes += bytes;
+            }
+        }
+    }
+
+    private void putStatusChunk(long chunk, int context, int descriptorBytes, boolean last) {
+        putChunkHeader(chunk, Protocol.REPLY_TYPE_BLOCK_STATUS, Integer.BYTES + descriptorBytes, last);
+        Memory.putIntBigEndian(chunk + CHUNK_BYTES, context);
+    }
+
     private void encodeChunkHeader(int chunkType, int bodyBytes) {
-        Memory.putIntBigEndian(header, Protocol.STRUCTURED_REPLY_MAGIC);
-        Memory.putShortBigEndian(header + CHUNK_FLAGS, Protocol.REPLY_FLAG_DONE);
-        Memory.putShortBigEndian(header + CHUNK_TYPE, chunkType);
-        Memory.putIntBigEndian(header + CHUNK_LENGTH, bodyBytes + payloadBytes);
+        putChunkHeader(header, chunkType, bodyBytes + payloadBytes, true);
         headerBytes = CHUNK_BYTES + bodyBytes;
+    }
+
+    private void putChunkHeader(long chunk, int chunkType, int length, boolean last) {
+        Memory.putIntBigEndian(chunk, Protocol.STRUCTURED_REPLY_MAGIC);
+        Memory.putShortBigEndian(chunk + CHUNK_FLAGS, last ? Protocol.REPLY_FLAG_DONE : 0);
+        Memory.putShortBigEndian(chunk + CHUNK_TYPE, chunkType);
+        Memory.putLong(chunk + REPLY_COOKIE, Memory.getLong(header + REPLY_COOKIE));
+        Memory.putIntBigEndian(chunk + CHUNK_LENGTH, length);
     }
 
     @Override

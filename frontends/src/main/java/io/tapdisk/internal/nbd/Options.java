@@ -6,6 +6,9 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import io.tapdisk.internal.disk.Disk;
 import java.nio.BufferUnderflowException;
 import java.nio.ByteBuffer;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
 
 /** Answers the options of a handshake, and remembers what was agreed. There is one export, under any name. */
 final class Options {
@@ -14,14 +17,18 @@ final class Options {
     private static final int EXPORT_NAME_PADDING = 124;
     private static final int PREFERRED_BLOCK_BYTES = 4096;
 
+    private final Disk disk;
     private final long size;
     private final boolean readOnly;
     private boolean structuredReplies;
     private boolean allocationContext;
+    private Optional<DirtyBitmap> dirtyContext = Optional.empty();
 
-    Options(long size, boolean readOnly) {
-        this.size = size;
-        this.readOnly = readOnly;
+    /** The size is the one that the disk has now: NBD cannot tell a client of a later one. */
+    Options(Disk disk) {
+        this.disk = disk;
+        size = disk.size();
+        readOnly = disk.isReadOnly();
     }
 
     boolean structuredReplies() {
@@ -30,6 +37,10 @@ final class Options {
 
     boolean allocationContext() {
         return allocationContext;
+    }
+
+    Optional<DirtyBitmap> dirtyContext() {
+        return dirtyContext;
     }
 
     void describeOldstyle(ByteBuffer out) {
@@ -104,21 +115,46 @@ final class Options {
 
     private void matchContexts(int option, ByteBuffer data, ByteBuffer out) {
         boolean listing = option == Protocol.OPT_LIST_META_CONTEXT;
-        allocationContext &= listing;
+        if (!listing) {
+            allocationContext = false;
+            dirtyContext = Optional.empty();
+        }
         string(data);
-        long queries = Integer.toUnsignedLong(data.getInt());
-        boolean matched = listing && queries == 0;
-        for (; queries > 0; queries--) {
-            String query = string(data);
-            matched |= query.equals(ALLOCATION) || (listing && query.equals("base:"));
+        List<String> queries = new ArrayList<>();
+        for (long count = Integer.toUnsignedLong(data.getInt()); count > 0; count--) {
+            queries.add(string(data));
         }
         requireEnd(data);
-        if (matched) {
+        if (matches(ALLOCATION, queries, listing)) {
             allocationContext |= !listing;
-            reply(out, option, Protocol.REP_META_CONTEXT, Integer.BYTES + ALLOCATION.length())
-                    .putInt(listing ? 0 : Protocol.ALLOCATION_CONTEXT_ID)
-                    .put(ALLOCATION.getBytes(US_ASCII));
+            nameContext(out, option, listing ? 0 : Protocol.ALLOCATION_CONTEXT_ID, ALLOCATION);
         }
+        Optional<DirtyBitmap> bitmap =
+                DirtyBitmap.of(disk).filter(offered -> matches(offered.name(), queries, listing));
+        if (bitmap.isPresent()) {
+            dirtyContext = listing ? dirtyContext : bitmap;
+            nameContext(
+                    out,
+                    option,
+                    listing ? 0 : Protocol.DIRTY_CONTEXT_ID,
+                    bitmap.get().name());
+        }
+    }
+
+    /** A list may ask for all contexts, or for all that start with a namespace. */
+    private static boolean matches(String context, List<String> queries, boolean listing) {
+        return queries.contains(context)
+                || (listing
+                        && (queries.isEmpty()
+                                || queries.stream()
+                                        .anyMatch(query -> query.endsWith(":") && context.startsWith(query))));
+    }
+
+    private static void nameContext(ByteBuffer out, int option, int id, String name) {
+        byte[] bytes = name.getBytes(UTF_8);
+        reply(out, option, Protocol.REP_META_CONTEXT, Integer.BYTES + bytes.length)
+                .putInt(id)
+                .put(bytes);
     }
 
     /** Connections share one disk and no cache, so a flush on any covers all: that is what multi-conn promises. */

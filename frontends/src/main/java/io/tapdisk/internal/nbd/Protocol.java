@@ -66,8 +66,16 @@ final class Protocol {
     static final int STATE_HOLE = 1;
     static final int STATE_ZERO = 1 << 1;
 
-    /** Our own number for the one metadata context, {@code base:allocation}. */
+    /** In a context of {@code qemu:dirty-bitmap:}. */
+    static final int STATE_DIRTY = 1;
+
+    static final int DESCRIPTOR_BYTES = 8;
+    static final int DESCRIPTOR_STATUS = 4;
+
+    /** Our own numbers for the metadata contexts. */
     static final int ALLOCATION_CONTEXT_ID = 1;
+
+    static final int DIRTY_CONTEXT_ID = 2;
 
     private Protocol() {}
 

@@ -40,7 +40,7 @@ public class NbdFuzzTest {
         ByteBuffer wire = conversation(input, oldstyle);
         try (DiskClient client =
                         DiskClient.simulated(new SimulatedStorage(1, 512), "heap:x", readOnly, new HeapDriver(SIZE));
-                Session session = new Session(new Options(SIZE, readOnly), BUFFERS, client.disk()::submit, () -> {})) {
+                Session session = new Session(new Options(client.disk()), BUFFERS, client.disk()::submit, () -> {})) {
             session.start(oldstyle);
             while (!session.isOver()) {
                 if (!client.disk().loop().isIdle()) {

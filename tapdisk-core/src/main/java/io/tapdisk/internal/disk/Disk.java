@@ -124,6 +124,11 @@ public final class Disk {
         traffic.trackChanges(log);
     }
 
+    /** Returns the log that was last set. Its marks may be read only while a command is being answered with success. */
+    public @Nullable ChangeLog changeLog() {
+        return traffic.changeLog();
+    }
+
     /** Lets a device be removed from a paused disk: the kernel waits for every request first. */
     public void failWhilePaused(boolean failing) {
         traffic.failWhilePaused(failing);

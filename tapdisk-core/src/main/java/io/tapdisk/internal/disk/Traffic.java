@@ -36,6 +36,11 @@ final class Traffic {
         changeLog = log;
     }
 
+    @Nullable
+    ChangeLog changeLog() {
+        return changeLog;
+    }
+
     void flushEachChange(boolean wanted) {
         flushesEachChange = wanted;
     }

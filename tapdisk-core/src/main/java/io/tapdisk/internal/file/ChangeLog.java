@@ -1,96 +1,127 @@
 package io.tapdisk.internal.file;
 
+import static io.tapdisk.internal.file.ChangeLogFile.BLOCK_BYTES;
+
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
-import io.tapdisk.internal.sys.Descriptors;
-import io.tapdisk.internal.sys.FileStatus;
-import io.tapdisk.internal.sys.Mapping;
-import io.tapdisk.internal.sys.Memory;
-import io.tapdisk.internal.sys.Syscall;
-import java.lang.foreign.Arena;
+import io.tapdisk.driver.Access;
 import java.nio.file.Path;
 
 /**
- * blktap's changed-block log: a header, then a bit for each 64 KiB of the disk. Bits are set in a shared mapping before
- * the change starts, so they outlive a kill. They are durable once the log is closed.
+ * The changed-block log of a running disk. A change is marked before it starts, in memory that outlives a kill. A power
+ * cut can lose marks, so the file is flagged as inconsistent until they are durable, when it is closed.
+ *
+ * <p>XenServer's storage manager clears the flag itself before it attaches a disk, and sets it afterwards. So closing
+ * only ever puts back the flag that opening found.
  */
 public final class ChangeLog implements AutoCloseable {
-    private static final int HEADER_BYTES = 48;
-    private static final int HEADER_DISK_SIZE = 40;
-    private static final int BLOCK_BYTES = 64 << 10;
+    private final ChangeLogFile file;
+    private final boolean readOnly;
+    private volatile int flagToRestore;
+    /** Our own copy of the size, since other programs can write to the header. */
+    private volatile long coveredBytes;
 
-    private final Path path;
-    private final int fd;
-    private final Mapping mapping;
-
-    private ChangeLog(Path path, int fd, Mapping mapping) {
-        this.path = path;
-        this.fd = fd;
-        this.mapping = mapping;
+    private ChangeLog(ChangeLogFile file, boolean readOnly) {
+        this.file = file;
+        this.readOnly = readOnly;
+        flagToRestore = file.consistentFlag();
+        coveredBytes = file.diskSize();
     }
 
-    public static ChangeLog open(Path path, long diskSize) throws DiskException {
-        long bytes = bytesFor(diskSize);
-        int fd = Descriptors.open(path, Descriptors.O_RDWR | Descriptors.O_NONBLOCK);
+    /** The log of a read-only disk is left as it is. */
+    public static ChangeLog open(Path path, long diskSize, boolean readOnly) throws DiskException {
+        return open(LinuxMappedFile.open(path, readOnly ? Access.READ : Access.WRITE), diskSize, readOnly);
+    }
+
+    /** Takes over {@code mapped}, and closes it on failure. */
+    public static ChangeLog open(MappedFile mapped, long diskSize, boolean readOnly) throws DiskException {
+        ChangeLogFile file = ChangeLogFile.of(mapped);
         try {
-            long found = requireLog(fd, path);
-            if (found < bytes) {
-                throw new DiskException(
-                        Errno.EINVAL,
-                        path + ": the changed-block log has " + found + " bytes, and this disk needs " + bytes);
+            file.loadBitmap(Errno.EINVAL);
+            file.requireRoomFor(diskSize);
+            ChangeLog log = new ChangeLog(file, readOnly);
+            if (!readOnly) {
+                // Also if it reads as clear: whoever cleared it may not have synced.
+                file.setConsistentFlag(0);
+                log.catchUpWith(diskSize);
             }
-            Descriptors.reserveSpace(fd, bytes, path);
-            return new ChangeLog(path, fd, Mapping.shared(fd, 0, bytes, path.toString()));
+            return log;
         } catch (DiskException e) {
-            Descriptors.close(fd);
+            file.close();
             throw e;
         }
     }
 
-    private static long bytesFor(long diskSize) {
-        return HEADER_BYTES + Math.ceilDiv(diskSize, (long) BLOCK_BYTES * Byte.SIZE);
-    }
-
-    /** Returns the length. The format has no magic number, so only that keeps us from marking bits in some other file. */
-    private static long requireLog(int fd, Path path) throws DiskException {
-        FileStatus status = FileStatus.of(fd, path);
-        LinuxFile.requireStorage(status, path);
-        long length = Syscall.LSEEK.call(fd, 0, Descriptors.SEEK_END);
-        try (Arena arena = Arena.ofConfined()) {
-            long header = arena.allocate(HEADER_BYTES, Long.BYTES).address();
-            Syscall.check(Syscall.PREAD.call(fd, header, HEADER_BYTES, 0), path.toString());
-            long size = Memory.getLong(header + HEADER_DISK_SIZE);
-            if (size <= 0 || (status.isBlockDevice() ? length < bytesFor(size) : length != bytesFor(size))) {
-                throw new DiskException(
-                        Errno.EINVAL,
-                        path + ": not a changed-block log: its length does not fit the disk size in its header");
-            }
+    /** A log on a volume has room for a disk that has grown without it, but knows nothing of the new blocks. */
+    private void catchUpWith(long diskSize) throws DiskException {
+        long known = coveredBytes;
+        if (known < diskSize) {
+            growTo(diskSize);
+            mark(known, diskSize - known);
         }
-        return length;
     }
 
     public Path path() {
-        return path;
+        return file.path();
+    }
+
+    /** Returns the same text each time that one file is opened. */
+    public String identity() {
+        return file.identity();
+    }
+
+    /** Returns true if the log was flagged as consistent when it was opened, and so still has every change. */
+    public boolean isComplete() {
+        return flagToRestore != 0;
     }
 
     /** The range must lie inside the disk, and not be empty. */
     public void mark(long offset, long length) {
         for (long block = offset / BLOCK_BYTES; block <= (offset + length - 1) / BLOCK_BYTES; block++) {
-            long address = mapping.address() + HEADER_BYTES + block / Byte.SIZE;
-            int old = Memory.getUnsignedByte(address);
-            int marked = old | (1 << (block % Byte.SIZE));
-            // Storing to a clean page faults, and has it written out again.
-            if (marked != old) {
-                Memory.putByte(address, marked);
-            }
+            file.mark(block);
         }
     }
 
+    /** What lies past the end of the log counts as changed. */
+    public boolean isMarked(long offset) {
+        return offset >= coveredBytes || file.isMarked(offset / BLOCK_BYTES);
+    }
+
+    /** Returns how many bytes from the offset on, up to the limit, are marked as the first one is. */
+    public long runLength(long offset, long limit) {
+        boolean marked = isMarked(offset);
+        long end = (offset / BLOCK_BYTES + 1) * BLOCK_BYTES;
+        while (end - offset < limit && isMarked(end) == marked) {
+            end += BLOCK_BYTES;
+        }
+        return Math.min(end - offset, limit);
+    }
+
+    /**
+     * Durably makes room for a larger disk, which must come before the disk grows. The new blocks are not marked. It
+     * blocks, and no command may be in flight. On failure the log still serves the old size.
+     */
+    public void growTo(long diskSize) throws DiskException {
+        if (readOnly || diskSize <= coveredBytes) {
+            return;
+        }
+        try {
+            file.growTo(diskSize);
+            coveredBytes = diskSize;
+        } catch (DiskException e) {
+            // Storage says only once that it has dropped marks.
+            flagToRestore = file.hasFailedToSync() ? 0 : flagToRestore;
+            throw e;
+        }
+    }
+
+    /** No change may be in flight. On failure the log is closed too, and flagged as consistent only if it is. */
     @Override
     public void close() throws DiskException {
-        mapping.close();
-        long result = Syscall.FDATASYNC.call(fd);
-        Descriptors.close(fd);
-        Syscall.check(result, path + ": cannot sync the changed-block log");
+        try (file) {
+            if (!readOnly) {
+                file.setConsistentFlag(flagToRestore);
+            }
+        }
     }
 }

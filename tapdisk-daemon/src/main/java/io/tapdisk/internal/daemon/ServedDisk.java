@@ -15,6 +15,7 @@ import io.tapdisk.internal.frontend.DeviceUsers;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.internal.frontend.Frontends;
 import io.tapdisk.internal.sys.FileStatus;
+import io.tapdisk.internal.util.Log;
 import java.io.File;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -104,7 +105,12 @@ final class ServedDisk {
     }
 
     private void startTracking(Optional<String> path) throws DiskException {
-        changeLog = path.isEmpty() ? Optional.empty() : Optional.of(ChangeLog.open(Path.of(path.get()), disk().size()));
+        changeLog = path.isEmpty()
+                ? Optional.empty()
+                : Optional.of(ChangeLog.open(Path.of(path.get()), disk().size(), disk().isReadOnly()));
+        if (changeLog.filter(log -> !log.isComplete()).isPresent()) {
+            Log.info(path.orElseThrow() + ": not flagged as consistent, so NBD clients are not offered it");
+        }
         changeLogPath = path;
         record.ifPresent(kept -> kept.setChangeLog(path));
         thread.run(disk -> disk.trackChanges(changeLog.orElse(null)));
@@ -134,7 +140,17 @@ final class ServedDisk {
         }
         closeChangeLog();
         startTracking(log);
-        thread.resume(next);
+        try {
+            thread.resume(next);
+        } catch (DiskException e) {
+            // A paused disk leaves its log to other programs.
+            try {
+                closeChangeLog();
+            } catch (DiskException whileClosing) {
+                e.addSuppressed(whileClosing);
+            }
+            throw e;
+        }
         imageChanged();
     }
 
