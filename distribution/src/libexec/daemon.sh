@@ -5,8 +5,8 @@ shift
 
 wants_foreground() {
   while (($# > 0)); do
-    [[ $1 =~ ^-R*D ]] && return
-    [[ $1 =~ ^(-R*[nt]|--nbd|--frontend|--confine)$ ]] && shift
+    [[ $1 =~ ^-[RE]*D ]] && return
+    [[ $1 =~ ^(-[RE]*[ntC]|--nbd|--frontend|--confine)$ ]] && shift
     shift
   done
   return 1
@@ -16,7 +16,8 @@ wants_foreground() {
 become_daemon() {
   local fd
   trap '' HUP
-  exec 3>&1 1>&4 </dev/null
+  # Standard input may bring a key. The daemon lets go of it before the launcher ends.
+  exec 3>&1 1>&4
   # An inherited pipe or lock would be held for as long as the disk runs.
   for fd in /proc/"$BASHPID"/fd/*; do
     fd=${fd##*/}

@@ -3,22 +3,29 @@ package io.tapdisk.internal.vhd;
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
+import io.tapdisk.driver.Access;
 import io.tapdisk.driver.Driver;
 import io.tapdisk.driver.Host;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.file.ChildMaker;
+import io.tapdisk.internal.file.DiskKey;
+import io.tapdisk.internal.file.EncryptingDriver;
 import io.tapdisk.internal.file.FlatImage;
 import io.tapdisk.internal.file.LinuxStorage;
+import io.tapdisk.internal.vhd.crypto.EncryptedImage;
+import io.tapdisk.internal.vhd.crypto.KeyHash;
+import io.tapdisk.internal.vhd.crypto.Xts;
 import io.tapdisk.internal.vhd.format.Children;
+import io.tapdisk.internal.vhd.format.Fields;
 import io.tapdisk.internal.vhd.format.Parents;
 import io.tapdisk.internal.vhd.format.VhdFile;
 import java.nio.file.Path;
 import java.util.Optional;
 
 /** Fixed, dynamic and differencing VHDs. */
-public final class VhdDriver implements Driver, ChildMaker {
+public final class VhdDriver implements Driver, ChildMaker, EncryptingDriver {
     private static final String RAW = "aio";
 
     /** Holds the bitmaps of 16 GiB of partly written blocks. Full blocks need none. */
@@ -26,18 +33,20 @@ public final class VhdDriver implements Driver, ChildMaker {
 
     private final int cacheBytes;
     private final boolean servesCiphertext;
+    private final Optional<DiskKey> key;
 
     public VhdDriver() {
         this(DEFAULT_CACHE_BYTES);
     }
 
     VhdDriver(int cacheBytes) {
-        this(cacheBytes, false);
+        this(cacheBytes, false, Optional.empty());
     }
 
-    private VhdDriver(int cacheBytes, boolean servesCiphertext) {
+    private VhdDriver(int cacheBytes, boolean servesCiphertext, Optional<DiskKey> key) {
         this.cacheBytes = cacheBytes;
         this.servesCiphertext = servesCiphertext;
+        this.key = key;
     }
 
     /**
@@ -45,7 +54,17 @@ public final class VhdDriver implements Driver, ChildMaker {
      * them between images of one key. A sector that is present and holds zeros does not decrypt to zeros.
      */
     public static VhdDriver ofCiphertext() {
-        return new VhdDriver(DEFAULT_CACHE_BYTES, true);
+        return new VhdDriver(DEFAULT_CACHE_BYTES, true, Optional.empty());
+    }
+
+    @Override
+    public Driver withKey(DiskKey newKey) {
+        return new VhdDriver(cacheBytes, false, Optional.of(newKey));
+    }
+
+    @Override
+    public boolean encrypts(Image image) {
+        return image instanceof EncryptedImage;
     }
 
     @Override
@@ -62,9 +81,39 @@ public final class VhdDriver implements Driver, ChildMaker {
     public Image open(String location, Host host) throws DiskException {
         VhdFile vhd = VhdFile.read(host.storage().open(Path.of(location), host.access()));
         vhd.requireSound(host.access());
-        if (vhd.keyHash().isPresent() && !servesCiphertext) {
-            throw new DiskException(Errno.ENOKEY, location + ": the image is encrypted, which is not supported");
+        Optional<Xts> cipher = cipherOf(vhd);
+        Image stored = openAsStored(vhd, host);
+        return cipher.isPresent() ? new EncryptedImage(stored, cipher.get()) : stored;
+    }
+
+    /** Each layer goes by its own key hash, so an encrypted child can have a clear parent. */
+    private Optional<Xts> cipherOf(VhdFile vhd) throws DiskException {
+        Optional<KeyHash> hash = vhd.keyHash().map(KeyHash::parse);
+        if (hash.isEmpty() && key.isPresent()) {
+            requireKnownToBeClear(vhd);
         }
+        if (hash.isEmpty() || servesCiphertext) {
+            return Optional.empty();
+        } else if (key.isEmpty()) {
+            throw new DiskException(
+                    Errno.ENOKEY, vhd.path() + ": the image is encrypted; give its key on standard input, with -E");
+        } else if (!hash.get().matches(key.get().bytes())) {
+            throw new DiskException(Errno.ENOKEY, vhd.path() + ": the image is encrypted with another key");
+        }
+        return Optional.of(new Xts(key.get().bytes()));
+    }
+
+    /** A lost batmap header is all that keeps a readable image from being written, and a key hash is lost with it. */
+    private static void requireKnownToBeClear(VhdFile vhd) throws DiskException {
+        try {
+            vhd.requireSound(Access.WRITE);
+        } catch (DiskException lostBatmap) {
+            throw Fields.damaged(
+                    vhd.file(), "the batmap header is invalid, and only that says whether it is encrypted");
+        }
+    }
+
+    private Image openAsStored(VhdFile vhd, Host host) throws DiskException {
         Optional<PendingLog> log = host.keep(PendingLog.BYTES).map(PendingLog::new);
         Optional<ImageName> parent = parentOf(vhd, host.storage());
         if (log.isPresent()) {

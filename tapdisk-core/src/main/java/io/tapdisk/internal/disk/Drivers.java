@@ -4,7 +4,10 @@ import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
 import io.tapdisk.driver.Driver;
+import io.tapdisk.driver.Image;
 import io.tapdisk.internal.file.ChildMaker;
+import io.tapdisk.internal.file.DiskKey;
+import io.tapdisk.internal.file.EncryptingDriver;
 import java.util.Map;
 import java.util.ServiceConfigurationError;
 import java.util.ServiceLoader;
@@ -14,8 +17,14 @@ import java.util.stream.Stream;
 /** The drivers that a process can open images with. */
 public final class Drivers {
     private final Map<String, Driver> byType = new TreeMap<>();
+    private final boolean keyed;
 
     public Drivers(Iterable<? extends Driver> drivers) {
+        this(drivers, false);
+    }
+
+    private Drivers(Iterable<? extends Driver> drivers, boolean keyed) {
+        this.keyed = keyed;
         // The first on the class path wins, so an added jar cannot displace a built-in driver.
         drivers.forEach(driver -> byType.putIfAbsent(driver.type(), driver));
     }
@@ -26,6 +35,22 @@ public final class Drivers {
         } catch (ServiceConfigurationError | LinkageError e) {
             throw new DiskException(Errno.EINVAL, "cannot load a driver: " + e.getMessage());
         }
+    }
+
+    /** Returns the drivers for a disk that is encrypted with this key. */
+    public Drivers withKey(DiskKey key) {
+        return new Drivers(
+                byType.values().stream()
+                        .map(driver -> driver instanceof EncryptingDriver able ? able.withKey(key) : driver)
+                        .toList(),
+                true);
+    }
+
+    /** Returns true if there is a key, and what is written to the image would be stored in the clear all the same. */
+    boolean leavesKeyUnused(Image image) {
+        return keyed
+                && byType.values().stream()
+                        .noneMatch(driver -> driver instanceof EncryptingDriver able && able.encrypts(image));
     }
 
     /** Returns the name in the form that is listed and reopened, whatever the working folder is by then. */

@@ -47,7 +47,13 @@ final class Layer implements Host, Storage {
     }
 
     static Layer openLeaf(ImageName name, Access access, Environment environment) throws DiskException {
-        return open(new Layer(name, environment, access, new HashSet<>(), true));
+        Layer leaf = open(new Layer(name, environment, access, new HashSet<>(), true));
+        if (environment.drivers().leavesKeyUnused(leaf.image())) {
+            leaf.close();
+            throw new DiskException(
+                    Errno.EINVAL, name.location() + ": a key was given, but the image is not encrypted");
+        }
+        return leaf;
     }
 
     Layer openParent(ImageName name) throws DiskException {

@@ -2,6 +2,8 @@ package io.tapdisk.internal.control;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
+import io.tapdisk.internal.file.DiskKey;
+import java.util.HexFormat;
 import java.util.LinkedHashMap;
 import java.util.Map;
 import java.util.Optional;
@@ -29,6 +31,21 @@ public final class Fields {
 
     public Fields with(String key, Optional<?> value) {
         return with(key, value.map(Object::toString).orElse(""));
+    }
+
+    /** Only for messages: fields that have a key must not be stored. */
+    public Fields withKey(Optional<DiskKey> key) {
+        return with("key", key.map(DiskKey::bytes).map(HexFormat.of()::formatHex));
+    }
+
+    public Optional<DiskKey> key() throws DiskException {
+        try {
+            return text("key").isEmpty()
+                    ? Optional.empty()
+                    : Optional.of(DiskKey.of(HexFormat.of().parseHex(text("key"))));
+        } catch (IllegalArgumentException e) {
+            throw new DiskException(Errno.EINVAL, "the field key is not hexadecimal");
+        }
     }
 
     /** A missing field is empty. */

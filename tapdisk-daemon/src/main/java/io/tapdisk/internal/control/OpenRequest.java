@@ -6,6 +6,8 @@ import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.internal.disk.Conditions;
 import io.tapdisk.internal.file.Confinement;
+import io.tapdisk.internal.file.DiskKey;
+import java.io.ByteArrayOutputStream;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -19,7 +21,7 @@ import java.util.stream.Stream;
  * What an open or a resume asks for.
  *
  * @param image {@code TYPE:PATH}; for a resume, empty means the one that the disk had
- * @param flags blktap's, without that for the changed-block log
+ * @param flags blktap's, without those for the changed-block log and the key
  * @param parentMinor the disk that is to serve the parent, or -1
  * @param frontend which makes the block device, if not the minor's own
  * @param confinement the folder that parents must be in
@@ -32,17 +34,18 @@ public record OpenRequest(
         String secondary,
         Optional<String> changeLog,
         Optional<String> frontend,
-        Optional<String> confinement) {
+        Optional<String> confinement,
+        Optional<DiskKey> key) {
     public static final int RDONLY = 0x002;
     public static final int ADD_LCACHE = 0x020;
     public static final int REUSE_PRT = 0x040;
     public static final int SECONDARY = 0x080;
     public static final int STANDBY = 0x100;
     public static final int NO_O_DIRECT = 0x200;
-    public static final int OPEN_ENCRYPTED = 0x400;
     public static final int NO_PARENT = -1;
 
     private static final int ADD_LOG = 0x010;
+    private static final int OPEN_ENCRYPTED = 0x400;
     private static final int MAX_TIMEOUT_SECONDS = 0xFFFF;
 
     private static final int PARAMS_FLAGS = 8;
@@ -50,6 +53,28 @@ public record OpenRequest(
     private static final int PARAMS_PARENT_MINOR = 276;
     private static final int PARAMS_TIMEOUT = 280;
     private static final int PARAMS_SECONDARY = 282;
+
+    /** Makes a request without a key. */
+    public OpenRequest(
+            String image,
+            int flags,
+            int parentMinor,
+            int timeoutSeconds,
+            String secondary,
+            Optional<String> changeLog,
+            Optional<String> frontend,
+            Optional<String> confinement) {
+        this(image, flags, parentMinor, timeoutSeconds, secondary, changeLog, frontend, confinement, Optional.empty());
+    }
+
+    public OpenRequest withKey(Optional<DiskKey> newKey) {
+        return new OpenRequest(
+                image, flags, parentMinor, timeoutSeconds, secondary, changeLog, frontend, confinement, newKey);
+    }
+
+    public OpenRequest withChangeLog(Optional<String> path) {
+        return new OpenRequest(image, flags, parentMinor, timeoutSeconds, secondary, path, frontend, confinement, key);
+    }
 
     public static OpenRequest plain(String image, boolean readOnly, int timeoutSeconds, Optional<String> confinement) {
         return new OpenRequest(
@@ -83,10 +108,9 @@ public record OpenRequest(
         return (flags & RDONLY) != 0;
     }
 
-    /** Going on without one of these would leave the caller believing in a copy, or a secrecy, that does not exist. */
+    /** Going on without one of these would leave the caller believing in a copy that does not exist. */
     public static void requireSupported(int flags) throws DiskException {
         for (Map.Entry<Integer, String> feature : List.of(
-                Map.entry(OPEN_ENCRYPTED, "encryption (-E)"),
                 Map.entry(SECONDARY | STANDBY, "a secondary image (-2, -s)"),
                 Map.entry(REUSE_PRT, "a parent in another tapdisk (-e)"),
                 Map.entry(ADD_LCACHE, "caching reads in the leaf (-r)"))) {
@@ -96,11 +120,35 @@ public record OpenRequest(
         }
     }
 
-    /** A key would follow too, but a request with one is refused before that matters. */
+    /** A key comes last, after a byte with its length. So the answer grows once the message has that byte. */
     static int trailerBytes(Message message) throws DiskException {
         int flags = message.body().getInt(PARAMS_FLAGS);
         requireSupported(flags);
-        return (flags & ADD_LOG) == 0 ? 0 : Message.TEXT_BYTES;
+        int position = keyLengthPosition(flags);
+        if ((flags & OPEN_ENCRYPTED) == 0) {
+            return position - Message.BYTES;
+        } else if (message.requestType() == MessageType.RESUME) {
+            throw new DiskException(
+                    Errno.EINVAL, "a resume takes no key: the disk keeps the one that it was opened with");
+        }
+        int keyBytes = position < message.body().limit()
+                ? Byte.toUnsignedInt(message.body().get(position))
+                : 0;
+        return position + 1 + keyBytes - Message.BYTES;
+    }
+
+    private static int keyLengthPosition(int flags) {
+        return Message.BYTES + ((flags & ADD_LOG) == 0 ? 0 : Message.TEXT_BYTES);
+    }
+
+    private static Optional<DiskKey> keyAfter(ByteBuffer body, int flags) throws DiskException {
+        if ((flags & OPEN_ENCRYPTED) == 0) {
+            return Optional.empty();
+        }
+        int start = keyLengthPosition(flags) + 1;
+        byte[] bytes = new byte[body.limit() - start];
+        body.get(start, bytes);
+        return Optional.of(DiskKey.of(bytes));
     }
 
     public static OpenRequest decode(Message message) throws DiskException {
@@ -110,25 +158,27 @@ public record OpenRequest(
             requireSupported(flags);
             return new OpenRequest(
                     fields.text("image"),
-                    flags,
+                    flags & ~(ADD_LOG | OPEN_ENCRYPTED),
                     NO_PARENT,
                     requireTimeout(fields.number("timeout")),
                     "",
                     fields.optional("log"),
                     fields.optional("frontend"),
-                    fields.optional("confine"));
+                    fields.optional("confine"),
+                    fields.key());
         }
         ByteBuffer body = message.body();
         int flags = body.getInt(PARAMS_FLAGS);
         return new OpenRequest(
                 message.textAt(Message.PATH),
-                flags & ~ADD_LOG,
+                flags & ~(ADD_LOG | OPEN_ENCRYPTED),
                 body.getInt(PARAMS_PARENT_MINOR),
                 Short.toUnsignedInt(body.getShort(PARAMS_TIMEOUT)),
                 message.textAt(PARAMS_SECONDARY),
                 (flags & ADD_LOG) == 0 ? Optional.empty() : Optional.of(message.textAt(Message.BYTES)),
                 Optional.empty(),
-                Optional.empty());
+                Optional.empty(),
+                keyAfter(body, flags));
     }
 
     /** Uses blktap's own message wherever that has room, so that its daemon can be driven too. */
@@ -146,7 +196,8 @@ public record OpenRequest(
                         .with("timeout", timeoutSeconds)
                         .with("log", changeLog)
                         .with("frontend", frontend)
-                        .with("confine", confinement));
+                        .with("confine", confinement)
+                        .withKey(key));
     }
 
     public Message asResume(int minor) throws DiskException {
@@ -165,12 +216,17 @@ public record OpenRequest(
                     Errno.ENAMETOOLONG,
                     tooLong().get() + ": the protocol allows a name of " + Message.MAX_TEXT_BYTES + " bytes");
         }
-        byte[] trailer = changeLog
-                .map(path -> Arrays.copyOf(path.getBytes(UTF_8), Message.TEXT_BYTES))
-                .orElse(new byte[0]);
-        Message message = Message.blank(type.request(), minor, trailer);
+        ByteArrayOutputStream trailer = new ByteArrayOutputStream();
+        changeLog.ifPresent(path -> trailer.writeBytes(Arrays.copyOf(path.getBytes(UTF_8), Message.TEXT_BYTES)));
+        key.map(DiskKey::bytes).ifPresent(bytes -> {
+            trailer.write(bytes.length);
+            trailer.writeBytes(bytes);
+        });
+        Message message = Message.blank(type.request(), minor, trailer.toByteArray());
         message.body()
-                .putInt(PARAMS_FLAGS, flags | (changeLog.isPresent() ? ADD_LOG : 0))
+                .putInt(
+                        PARAMS_FLAGS,
+                        flags | (changeLog.isPresent() ? ADD_LOG : 0) | (key.isPresent() ? OPEN_ENCRYPTED : 0))
                 .putInt(PARAMS_MINOR, minor)
                 .putInt(PARAMS_PARENT_MINOR, parentMinor)
                 .putShort(PARAMS_TIMEOUT, (short) timeoutSeconds);

@@ -6,6 +6,7 @@ import io.tapdisk.ImageName;
 import io.tapdisk.internal.disk.Conditions;
 import io.tapdisk.internal.disk.Keeper;
 import io.tapdisk.internal.file.Confinement;
+import io.tapdisk.internal.file.DiskKey;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.internal.frontend.Frontends;
 import io.tapdisk.internal.sys.Descriptors;
@@ -189,6 +190,27 @@ public final class RecoveryRecord implements Keeper {
     /** Takes effect when the disk next records itself, which it does before it runs. */
     public synchronized void setChangeLog(Optional<String> path) {
         fields.with("log", path);
+    }
+
+    /** Comes before the disk first records itself. The key is not kept: whoever recovers the disk gives it again. */
+    public synchronized void setKey(Optional<DiskKey> key) {
+        fields.with("fingerprint", key.map(DiskKey::fingerprint));
+    }
+
+    public boolean isEncrypted() {
+        return fields.optional("fingerprint").isPresent();
+    }
+
+    /** A paused disk is recovered without its image, and would otherwise be left with a wrong key for good. */
+    public void requireKey(Optional<DiskKey> key) throws DiskException {
+        if (!key.map(DiskKey::fingerprint).equals(fields.optional("fingerprint"))) {
+            throw new DiskException(
+                    Errno.ENOKEY,
+                    image().location() + ": cannot recover, because "
+                            + (key.isEmpty()
+                                    ? "the image is encrypted; give its key on standard input, with -E"
+                                    : "that is not its key"));
+        }
     }
 
     private List<String> files() {

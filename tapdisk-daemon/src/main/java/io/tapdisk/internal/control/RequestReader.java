@@ -19,14 +19,21 @@ final class RequestReader {
         ByteBuffer fixed = ByteBuffer.allocate(Message.BYTES);
         Sockets.read(client, fixed.limit(1), FIRST_BYTE_PATIENCE);
         fill(client, fixed.limit(Message.BYTES));
-        ByteBuffer whole = ByteBuffer.allocate(Message.BYTES + new Message(fixed).announcedTrailerBytes())
-                .put(fixed.flip());
-        fill(client, whole);
+        ByteBuffer whole = fixed;
+        // What follows may announce more in its turn.
+        for (int bytes = announcedBytes(whole); bytes > whole.limit(); bytes = announcedBytes(whole)) {
+            whole = ByteBuffer.allocate(bytes).put(whole.flip());
+            fill(client, whole);
+        }
         int extra = Sockets.discardWaiting(client, MAX_UNWANTED_BYTES);
         if (extra > 0) {
             throw wrongSize(whole.limit(), whole.limit() + extra);
         }
         return new Message(whole);
+    }
+
+    private static int announcedBytes(ByteBuffer received) throws DiskException {
+        return Message.BYTES + new Message(received).announcedTrailerBytes();
     }
 
     private static void fill(SocketChannel client, ByteBuffer buffer) throws IOException {

@@ -5,6 +5,7 @@ import io.tapdisk.Errno;
 import io.tapdisk.internal.control.ControlServer;
 import io.tapdisk.internal.control.Minor;
 import io.tapdisk.internal.control.OpenRequest;
+import io.tapdisk.internal.file.DiskKey;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.internal.sys.ThisProcess;
 import io.tapdisk.internal.util.Log;
@@ -71,10 +72,10 @@ final class Daemon {
     }
 
     /** A failure does not count as the loss of a slot, so the daemon stays for the next disk. */
-    ServedDisk recover(int minor) throws DiskException {
+    ServedDisk recover(int minor, Optional<DiskKey> key) throws DiskException {
         Slot slot = new Slot(Minor.takeOver(minor), this::removed);
         try {
-            ServedDisk disk = slot.recover();
+            ServedDisk disk = slot.recover(key);
             register(slot);
             return disk;
         } catch (DiskException e) {

@@ -59,7 +59,8 @@ final class Dispatcher implements ControlServer.Handler {
                 return image(type, minor, open(minor, OpenRequest.decode(request)));
             }
             case RECOVER -> {
-                return describe(type, minor, daemon.recover(minor));
+                return describe(
+                        type, minor, daemon.recover(minor, request.fields().key()));
             }
             case PAUSE -> slot(minor).pause();
             case RESUME -> {

@@ -11,6 +11,7 @@ import io.tapdisk.internal.disk.DiskThread;
 import io.tapdisk.internal.disk.Drivers;
 import io.tapdisk.internal.disk.Environment;
 import io.tapdisk.internal.disk.Keeper;
+import io.tapdisk.internal.file.DiskKey;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.internal.util.Patience;
 import java.nio.file.Path;
@@ -30,7 +31,7 @@ final class Opening {
     static ServedDisk open(OpenRequest request, Optional<Frontend> frontend, Frontend.Options options)
             throws DiskException {
         Conditions conditions = request.conditions();
-        Drivers drivers = Drivers.installed();
+        Drivers drivers = driversWith(request.key());
         ImageName image = drivers.absolute(ImageName.parse(request.image()));
         if (!request.isReadOnly()) {
             RecoveryRecord.requireWritable(Path.of(image.location()));
@@ -40,6 +41,7 @@ final class Opening {
                         RecoveryRecord.begin(options.minor(), frontend.orElseThrow(), request.isReadOnly(), conditions))
                 : Optional.empty();
         record.ifPresent(begun -> begun.setChangeLog(request.changeLog()));
+        record.ifPresent(begun -> begun.setKey(request.key()));
         try {
             ServedDisk served = new ServedDisk(
                     DiskThread.open(
@@ -63,11 +65,18 @@ final class Opening {
         }
     }
 
+    private static Drivers driversWith(Optional<DiskKey> key) throws DiskException {
+        Drivers drivers = Drivers.installed();
+        return key.map(drivers::withKey).orElse(drivers);
+    }
+
     /** On failure the device goes on waiting. */
-    static ServedDisk recover(RecoveryRecord record, Frontend.Options options) throws DiskException {
+    static ServedDisk recover(RecoveryRecord record, Optional<DiskKey> key, Frontend.Options options)
+            throws DiskException {
+        record.requireKey(key);
         ServedDisk served = new ServedDisk(
                 DiskThread.open(
-                        Drivers.installed(),
+                        driversWith(key),
                         Optional.of(record),
                         record.conditions(),
                         environment -> reopen(record, environment)),

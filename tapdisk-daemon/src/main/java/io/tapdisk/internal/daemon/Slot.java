@@ -8,6 +8,7 @@ import io.tapdisk.internal.control.Minor;
 import io.tapdisk.internal.control.OpenRequest;
 import io.tapdisk.internal.control.RecoveryRecord;
 import io.tapdisk.internal.control.SnapshotRequest;
+import io.tapdisk.internal.file.DiskKey;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.internal.frontend.Frontends;
 import io.tapdisk.internal.frontend.Owner;
@@ -81,10 +82,11 @@ final class Slot implements Owner {
         return adopt(Opening.open(request, frontend, new Frontend.Options(number(), socket, 0, this)), "opened");
     }
 
-    synchronized ServedDisk recover() throws DiskException {
+    synchronized ServedDisk recover(Optional<DiskKey> key) throws DiskException {
         requireVacant();
         return adopt(
-                Opening.recover(RecoveryRecord.of(number()), new Frontend.Options(number(), Optional.empty(), 0, this)),
+                Opening.recover(
+                        RecoveryRecord.of(number()), key, new Frontend.Options(number(), Optional.empty(), 0, this)),
                 "recovered");
     }
 

@@ -3,6 +3,8 @@ package io.tapdisk.internal.daemon;
 import io.tapdisk.DiskException;
 import io.tapdisk.ImageName;
 import io.tapdisk.internal.control.OpenRequest;
+import io.tapdisk.internal.file.DiskKey;
+import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.internal.frontend.Frontends;
 import java.nio.file.Path;
@@ -32,6 +34,12 @@ public final class Tapdisk2 implements Callable<Integer> {
 
     @Option(names = "-R", description = "Serve it read-only.")
     private boolean readOnly;
+
+    @Option(names = "-E", description = "The image is encrypted: read its key, of 32 or 64 bytes, from standard input.")
+    private boolean encrypted;
+
+    @Option(names = "-C", paramLabel = "LOG", description = "Mark each change in this changed-block log.")
+    private @Nullable String changeLog;
 
     /** The launcher acts on this one, since a JVM cannot fork. */
     @Option(names = "-D", description = "Stay in the foreground, until SIGTERM or SIGINT.")
@@ -74,7 +82,9 @@ public final class Tapdisk2 implements Callable<Integer> {
         } else if (image == null) {
             throw new CommandLine.ParameterException(spec.commandLine(), "Missing required option: '-n=TYPE:PATH'");
         }
-        OpenRequest request = OpenRequest.plain(image, readOnly, timeoutSeconds, Optional.ofNullable(confinement));
+        OpenRequest request = OpenRequest.plain(image, readOnly, timeoutSeconds, Optional.ofNullable(confinement))
+                .withChangeLog(Optional.ofNullable(changeLog).map(LinuxStorage::absolute))
+                .withKey(encrypted ? Optional.of(DiskKey.fromStandardInput()) : Optional.empty());
         Optional<Frontend> frontend = blockDeviceFrontend(ImageName.parse(image));
         return DaemonProcess.run(spec.commandLine().getOut(), daemon -> {
             daemon.listen();

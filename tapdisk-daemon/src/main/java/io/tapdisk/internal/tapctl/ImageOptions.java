@@ -4,6 +4,7 @@ import io.tapdisk.DiskException;
 import io.tapdisk.ImageName;
 import io.tapdisk.internal.control.OpenRequest;
 import io.tapdisk.internal.disk.Drivers;
+import io.tapdisk.internal.file.DiskKey;
 import io.tapdisk.internal.file.LinuxStorage;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
@@ -16,6 +17,9 @@ final class ImageOptions {
 
     @Option(names = "-R", description = "Read-only.")
     private boolean readOnly;
+
+    @Option(names = "-E", description = "The image is encrypted: read its key, of 32 or 64 bytes, from standard input.")
+    private boolean encrypted;
 
     @Option(names = "-C", paramLabel = "LOG", description = "Mark each change in this changed-block log.")
     private @Nullable String changeLog;
@@ -50,9 +54,6 @@ final class ImageOptions {
     @Option(names = "-s", hidden = true)
     private boolean standby;
 
-    @Option(names = "-E", hidden = true)
-    private boolean encrypted;
-
     /** The daemon's working folder is not ours. An unknown type is for the daemon to judge. */
     static String absolute(String image) throws DiskException {
         ImageName name = ImageName.parse(image);
@@ -66,8 +67,7 @@ final class ImageOptions {
                 | (cacheInLeaf ? OpenRequest.ADD_LCACHE : 0)
                 | (parentMinor >= 0 ? OpenRequest.REUSE_PRT : 0)
                 | (secondary.isEmpty() ? 0 : OpenRequest.SECONDARY)
-                | (standby ? OpenRequest.STANDBY : 0)
-                | (encrypted ? OpenRequest.OPEN_ENCRYPTED : 0);
+                | (standby ? OpenRequest.STANDBY : 0);
         OpenRequest.requireSupported(flags);
         return new OpenRequest(
                 absolute(image),
@@ -77,6 +77,7 @@ final class ImageOptions {
                 secondary,
                 Optional.ofNullable(changeLog).map(LinuxStorage::absolute),
                 Optional.ofNullable(frontend),
-                Optional.ofNullable(confinement).map(LinuxStorage::absolute));
+                Optional.ofNullable(confinement).map(LinuxStorage::absolute),
+                encrypted ? Optional.of(DiskKey.fromStandardInput()) : Optional.empty());
     }
 }

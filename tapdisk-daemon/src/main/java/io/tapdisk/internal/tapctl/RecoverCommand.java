@@ -3,12 +3,15 @@ package io.tapdisk.internal.tapctl;
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.internal.control.ControlClient;
+import io.tapdisk.internal.control.Fields;
+import io.tapdisk.internal.control.Message;
 import io.tapdisk.internal.control.MessageType;
 import io.tapdisk.internal.control.RecoveryRecord;
-import io.tapdisk.internal.control.RunningDisk;
+import io.tapdisk.internal.file.DiskKey;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.TreeMap;
 import picocli.CommandLine;
 
@@ -21,8 +24,12 @@ final class RecoverCommand extends Subcommand {
     @CommandLine.Mixin
     private final DiskOptions target = new DiskOptions();
 
+    @CommandLine.Option(names = "-E", description = "Read the key of the encrypted disks from standard input.")
+    private boolean encrypted;
+
     @Override
     void run() throws DiskException {
+        Optional<DiskKey> key = encrypted ? Optional.of(DiskKey.fromStandardInput()) : Optional.empty();
         Map<Long, List<RecoveryRecord>> byDaemon = new TreeMap<>();
         for (RecoveryRecord record : RecoveryRecord.awaiting()) {
             if (target.admits(record)) {
@@ -35,7 +42,7 @@ final class RecoverCommand extends Subcommand {
         }
         List<DiskException> failures = new ArrayList<>();
         for (List<RecoveryRecord> together : byDaemon.values()) {
-            recover(together, failures);
+            recover(together, key, failures);
         }
         if (!failures.isEmpty()) {
             DiskException last = failures.removeLast();
@@ -45,12 +52,13 @@ final class RecoverCommand extends Subcommand {
     }
 
     /** Disks that shared a process share one again. */
-    private void recover(List<RecoveryRecord> records, List<DiskException> failures) throws DiskException {
+    private void recover(List<RecoveryRecord> records, Optional<DiskKey> key, List<DiskException> failures)
+            throws DiskException {
         ControlClient daemon = Spawner.spawn();
         for (RecoveryRecord record : records) {
             try {
-                print(new RunningDisk(daemon, record.minor())
-                        .ask(MessageType.RECOVER, ControlClient.UNLIMITED)
+                Fields fields = new Fields().withKey(key.filter(_ -> record.isEncrypted()));
+                print(daemon.call(Message.request(MessageType.RECOVER, record.minor(), fields), ControlClient.UNLIMITED)
                         .fields()
                         .text("address"));
             } catch (DiskException e) {

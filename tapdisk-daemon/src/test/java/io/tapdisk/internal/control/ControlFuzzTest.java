@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import com.code_intelligence.jazzer.api.FuzzedDataProvider;
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
+import io.tapdisk.internal.file.DiskKey;
 import io.tapdisk.testing.Fuzzer;
 import java.io.IOException;
 import java.nio.ByteBuffer;
@@ -34,8 +35,11 @@ public class ControlFuzzTest {
         byte[] trailer = input.consumeRemainingAsBytes();
         asReply(message(fixed, trailer));
         try {
-            Message request =
-                    message(fixed, Arrays.copyOf(trailer, new Message(ByteBuffer.wrap(fixed)).announcedTrailerBytes()));
+            Message request = new Message(ByteBuffer.wrap(fixed));
+            while (Message.BYTES + request.announcedTrailerBytes()
+                    > request.body().limit()) {
+                request = message(fixed, Arrays.copyOf(trailer, request.announcedTrailerBytes()));
+            }
             switch (request.requestType()) {
                 case OPEN, RESUME, SERVE -> passOn(OpenRequest.decode(request));
                 case SNAPSHOT ->
@@ -59,6 +63,7 @@ public class ControlFuzzTest {
         assertThat(again.image()).isEqualTo(open.image());
         assertThat(again.isReadOnly()).isEqualTo(open.isReadOnly());
         assertThat(again.confinement()).isEqualTo(open.confinement());
+        assertThat(again.key().map(DiskKey::fingerprint)).isEqualTo(open.key().map(DiskKey::fingerprint));
     }
 
     private static void asReply(Message reply) {
