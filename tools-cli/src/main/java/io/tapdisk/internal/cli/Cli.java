@@ -3,6 +3,8 @@ package io.tapdisk.internal.cli;
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import java.nio.file.Path;
+import java.util.Arrays;
+import java.util.Optional;
 import picocli.CommandLine;
 
 /** Runs a command the way the C tools behave: getopt's syntax, one line for a failure, and its errno as the status. */
@@ -12,7 +14,14 @@ public final class Cli {
     private Cli() {}
 
     public static int run(Object command, String... args) {
-        CommandLine line = new CommandLine(command);
+        return runAs(command.getClass().getAnnotation(CommandLine.Command.class).name(), command, args);
+    }
+
+    /** As {@link #run}, for a program that borrows another's subcommand. */
+    public static int runAs(String name, Object command, String... args) {
+        CommandLine line = withNamedSubcommand(command, args)
+                .orElseGet(() -> new CommandLine(command))
+                .setCommandName(name);
         line.addMixin("common", new CommonOptions());
         line.getSubcommands().values().forEach(subcommand -> subcommand.addMixin("common", new CommonOptions()));
         return line.setExpandAtFiles(false)
@@ -24,6 +33,20 @@ public final class Cli {
                 .setParameterExceptionHandler((mistake, _) -> badUsage(mistake))
                 .setExecutionExceptionHandler((failure, failed, _) -> failed(failure, failed))
                 .execute(args);
+    }
+
+    /** Building the model of every subcommand would take longer than running one. */
+    private static Optional<CommandLine> withNamedSubcommand(Object command, String... args) {
+        return Arrays.stream(command.getClass()
+                        .getAnnotation(CommandLine.Command.class)
+                        .subcommands())
+                .filter(subcommand -> args.length > 0
+                        && subcommand
+                                .getAnnotation(CommandLine.Command.class)
+                                .name()
+                                .equals(args[0]))
+                .findFirst()
+                .map(subcommand -> new CommandLine(CommandLine.Model.CommandSpec.create()).addSubcommand(subcommand));
     }
 
     private static int execute(CommandLine.ParseResult parsed) {
@@ -75,6 +98,6 @@ public final class Cli {
 
     /** Prints one line on standard error, whatever a file's name or content has put into the message. */
     public static void complain(CommandLine.Model.CommandSpec command, String message) {
-        command.commandLine().getErr().println(command.root().name() + ": " + message.replaceAll("\\p{Cc}", "?"));
+        command.commandLine().getErr().println(command.root().name() + ": " + Output.printable(message));
     }
 }
