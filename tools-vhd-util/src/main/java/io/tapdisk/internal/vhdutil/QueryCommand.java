@@ -4,6 +4,8 @@ import io.tapdisk.DiskException;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
+import io.tapdisk.internal.cli.Output;
+import io.tapdisk.internal.control.Json;
 import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.vhd.format.Ancestry;
 import io.tapdisk.internal.vhd.format.Parents;
@@ -13,7 +15,6 @@ import java.nio.file.Path;
 import java.util.List;
 import java.util.Objects;
 import java.util.concurrent.Callable;
-import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
 import picocli.CommandLine.Option;
@@ -61,16 +62,29 @@ final class QueryCommand implements Callable<Integer> {
     @Option(names = "-S", description = "The size in MiB that the metadata has room for.")
     private boolean capacity;
 
+    @Option(
+            names = "--json",
+            description = "Print one JSON object, with sizes in bytes. With no other option, it has everything.")
+    private boolean json;
+
+    private final Json.Members object = new Json.Members();
     private @Nullable DiskException firstFailure;
 
     @Override
     public Integer call() throws DiskException {
         storage = reach.from(image);
+        object.with("file", image.toString());
         reach.requireChainOf(image);
         try (ImageFile file = storage.open(image, Access.INSPECT)) {
             describe(VhdFile.read(file));
         } catch (DiskException e) {
-            print(true, () -> failed(e, "error opening " + image + ": -" + e.errno()));
+            failed(e, "error opening " + image + ": -" + e.errno());
+        }
+        if (firstFailure != null) {
+            object.with("errno", firstFailure.errno()).with("error", firstFailure.getMessage());
+        }
+        if (json) {
+            spec.commandLine().getOut().println(Json.write(object));
         }
         if (firstFailure != null) {
             throw firstFailure;
@@ -80,52 +94,86 @@ final class QueryCommand implements Callable<Integer> {
 
     /** Callers count lines, so one that fails still prints its line, and the rest follow. */
     private void describe(VhdFile vhd) {
-        print(virtualSize, () -> Sizes.toMebibytes(vhd.footer().currentSize()));
-        print(physicalSize, vhd::physicalSize);
-        print(parent, () -> parentLine(vhd));
-        print(hidden, () -> "hidden: " + vhd.footer().hidden());
-        print(marker, () -> "marker: " + vhd.marker());
-        print(depth, this::depthLine);
-        print(allocated, vhd::allocatedBlocks);
-        print(
-                capacity,
-                () -> vhd.layout()
-                        .map(SparseLayout::header)
-                        .map(header -> Sizes.toMebibytes(header.maxTableEntries() * header.blockBytes()))
-                        .orElse(0L));
-    }
-
-    private void print(boolean wanted, Supplier<Object> line) {
-        if (wanted) {
-            spec.commandLine().getOut().println(line.get());
+        boolean all =
+                json && !(virtualSize || physicalSize || parent || hidden || marker || depth || allocated || capacity);
+        if (all || virtualSize) {
+            showSize("virtual_size", vhd.footer().currentSize());
+        }
+        if (all || physicalSize) {
+            show("physical_size", "", vhd.physicalSize());
+        }
+        if (all || parent) {
+            showParent(vhd);
+        }
+        if (all || hidden) {
+            show("hidden", "hidden: ", vhd.footer().hidden());
+        }
+        if (all || marker) {
+            object.with("marker", Byte.toUnsignedInt((byte) vhd.marker()));
+            print("marker: " + vhd.marker());
+        }
+        if (all || depth) {
+            showDepth();
+        }
+        if (all || allocated) {
+            show("allocated_blocks", "", vhd.allocatedBlocks());
+        }
+        if (all || capacity) {
+            showSize(
+                    "max_virtual_size",
+                    vhd.layout()
+                            .map(SparseLayout::header)
+                            .map(header -> header.maxTableEntries() * header.blockBytes())
+                            .orElse(0L));
         }
     }
 
-    private String parentLine(VhdFile vhd) {
+    private void showParent(VhdFile vhd) {
         if (!vhd.footer().isDifferencing()) {
-            return image + " has no parent";
+            object.with("parent", null);
+            print(image + " has no parent");
+            return;
         }
         try {
             Parents parents = new Parents(vhd, storage);
             List<String> recorded = parents.recordedPaths();
-            return unresolved && !recorded.isEmpty()
-                    ? recorded.getFirst()
-                    : parents.bestGuess().toString();
+            show(
+                    "parent",
+                    "",
+                    unresolved && !recorded.isEmpty()
+                            ? recorded.getFirst()
+                            : parents.bestGuess().toString());
         } catch (DiskException e) {
-            return failed(e, "query failed");
+            failed(e, "query failed");
         }
     }
 
-    private String depthLine() {
+    private void showDepth() {
         try {
-            return "chain depth: " + Ancestry.of(image, storage).size();
+            show("chain_depth", "chain depth: ", Ancestry.of(image, storage).size());
         } catch (DiskException e) {
-            return failed(e, "error checking chain depth: -" + e.errno());
+            failed(e, "error checking chain depth: -" + e.errno());
         }
     }
 
-    private String failed(DiskException cause, String line) {
+    private void showSize(String key, long bytes) {
+        object.with(key, bytes);
+        print(Long.toString(Sizes.toMebibytes(bytes)));
+    }
+
+    private void show(String key, String label, Object value) {
+        object.with(key, value);
+        print(label + value);
+    }
+
+    private void failed(DiskException cause, String line) {
         firstFailure = Objects.requireNonNullElse(firstFailure, cause);
-        return line;
+        print(line);
+    }
+
+    private void print(String line) {
+        if (!json) {
+            spec.commandLine().getOut().println(Output.printable(line));
+        }
     }
 }

@@ -12,18 +12,18 @@ import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
 
 /** Which files a command may follow a chain to. */
-final class Reach {
+public final class Reach {
     @Option(names = "--confine", paramLabel = "DIR", description = "Refuse parents outside this folder.")
     private @Nullable Path folder;
 
-    Storage from(Path named) throws DiskException {
+    public Storage from(Path named) throws DiskException {
         return folder == null
                 ? LinuxStorage.blocking()
                 : Confinement.to(folder).around(LinuxStorage.blocking(), Set.of(named));
     }
 
     /** Looks at the whole chain, since commands need not open a raw parent, and some pass over one that they cannot. */
-    void requireChainOf(Path vhd) throws DiskException {
+    public void requireChainOf(Path vhd) throws DiskException {
         if (folder != null) {
             Storage storage = from(vhd);
             storage.open(Ancestry.of(vhd, storage).getLast(), Access.INSPECT).close();

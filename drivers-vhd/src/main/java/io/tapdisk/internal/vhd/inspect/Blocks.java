@@ -93,6 +93,17 @@ public final class Blocks {
         return Arrays.copyOf(stored(dataPosition(block), usedBytes(block)), blockBytes);
     }
 
+    /** Returns the batmap's bytes as they are stored. */
+    public byte[] batmap() throws DiskException {
+        Optional<Metadata> metadata = Metadata.behind(Metadata.structureOf(vhd.footer()), vhd.file());
+        Optional<StoredBatmap> batmap = table == null || metadata.isEmpty()
+                ? Optional.empty()
+                : metadata.get().batmap();
+        return batmap.filter(found -> found.storedChecksum() == found.computedChecksum())
+                .map(found -> found.map().bytes().array())
+                .orElseThrow(() -> new DiskException(Errno.EINVAL, vhd.path() + ": has no batmap, or a damaged one"));
+    }
+
     /** Refuses to take what a file has lost for zeros. */
     byte[] stored(long position, int length) throws DiskException {
         if (position + length > vhd.file().size()) {

@@ -88,16 +88,9 @@ final class FooterCheck {
 
     private boolean isIntact(Structure footer, String nextStep) {
         Rules rules = footer.rules(findings, nextStep);
-        int computed = footer.checksum(Footer.CHECKSUM);
-        boolean staleByHidden =
-                isEarlyBlktap(footer) && footer.intAt(Footer.CHECKSUM) == computed + footer.byteAt(Footer.HIDDEN);
         return rules.cookie(Footer.NORMAL_COOKIE)
-                && (staleByHidden || rules.equal("checksum", Footer.CHECKSUM, computed));
-    }
-
-    /** It set the hidden flag in the copy alone, and without updating the checksum. */
-    private static boolean isEarlyBlktap(Structure footer) {
-        return Metadata.isFromBlktap(footer) && footer.intAt(Footer.CREATOR_VERSION) <= Footer.TAP_1_1;
+                && (Metadata.hasRightChecksum(footer)
+                        || rules.equal("checksum", Footer.CHECKSUM, footer.checksum(Footer.CHECKSUM)));
     }
 
     private void compare(Structure footer, boolean isCopy) {
@@ -115,7 +108,7 @@ final class FooterCheck {
         }
         for (int offset = 0; offset < Footer.BYTES; offset++) {
             boolean mayDiffer = (offset >= Footer.CHECKSUM && offset < Footer.UNIQUE_ID)
-                    || (offset == Footer.HIDDEN && isEarlyBlktap(footer));
+                    || (offset == Footer.HIDDEN && Metadata.isFromEarlyBlktap(footer));
             if (!mayDiffer && other.byteAt(offset) != footer.byteAt(offset)) {
                 other.rules(findings, nextStep)
                         .that(

@@ -38,6 +38,16 @@ record Metadata(ImageFile file, Structure footer, Structure header) {
         return Fields.hasText(footer.bytes(), Footer.CREATOR_APPLICATION, Footer.TAP);
     }
 
+    /** It set the hidden flag in the copy alone, and without updating the checksum. */
+    static boolean isFromEarlyBlktap(Structure footer) {
+        return isFromBlktap(footer) && footer.intAt(Footer.CREATOR_VERSION) <= Footer.TAP_1_1;
+    }
+
+    static boolean hasRightChecksum(Structure footer) {
+        int excess = footer.intAt(Footer.CHECKSUM) - footer.checksum(Footer.CHECKSUM);
+        return excess == 0 || (isFromEarlyBlktap(footer) && excess == footer.byteAt(Footer.HIDDEN));
+    }
+
     static Instant time(Structure structure, int offset) {
         return EPOCH.plusSeconds(structure.unsignedAt(offset));
     }
