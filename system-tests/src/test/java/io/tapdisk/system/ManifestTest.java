@@ -18,10 +18,16 @@ import org.junit.jupiter.params.provider.MethodSource;
 
 /** Images that other programs wrote read with their known hashes, and are left unchanged. */
 class ManifestTest {
+    /** It is refused only without its key. */
+    private static final String ENCRYPTED = "vhd-encrypted-512";
+
     private static final Map<String, String> REFUSED = Map.of(
-            "vhd-encrypted-512", "the image is encrypted",
-            "vhd-resize-interrupted", "a resize was interrupted",
-            "public-dfvfs-windows-differential", "missing parent");
+            ENCRYPTED,
+            "the image is encrypted",
+            "vhd-resize-interrupted",
+            "a resize was interrupted",
+            "public-dfvfs-windows-differential",
+            "missing parent");
 
     @RegisterExtension
     final Sandbox sandbox = new Sandbox();
@@ -47,6 +53,10 @@ class ManifestTest {
             return (type.equals("raw") ? "aio:" : "vhd:") + top;
         }
 
+        String arguments() {
+            return "-n " + image() + (name.equals(ENCRYPTED) ? " -E < *.key" : "");
+        }
+
         @Override
         public String toString() {
             return name + "/" + top;
@@ -60,7 +70,7 @@ class ManifestTest {
     }
 
     static Stream<Row> readableRows() throws IOException {
-        return rows().filter(row -> !REFUSED.containsKey(row.name()));
+        return rows().filter(row -> row.name().equals(ENCRYPTED) || !REFUSED.containsKey(row.name()));
     }
 
     static Stream<Row> refusedRows() throws IOException {
@@ -73,7 +83,7 @@ class ManifestTest {
         Needs.tools("nbdsh", "nbdinfo");
         sandbox.unpack(row.name());
         String before = fingerprint();
-        String uri = sandbox.serveNbd("-n " + row.image());
+        String uri = sandbox.serveNbd(row.arguments());
 
         assertThat(sandbox.run("nbdinfo --size " + uri)).isEqualTo(row.size());
         assertThat(
@@ -91,7 +101,7 @@ class ManifestTest {
     void readsAsABlockDevice(Row row) {
         sandbox.needsLoopDevices();
         sandbox.unpack(row.name());
-        String device = sandbox.attach("-n " + row.image());
+        String device = sandbox.attach(row.arguments());
 
         assertThat(sandbox.run("blockdev --getsize64 " + device)).isEqualTo(row.size());
         assertThat(hashOf(row, "dd if=" + device + " bs=1M iflag=skip_bytes,count_bytes skip=%s count=%s status=none"))

@@ -68,6 +68,19 @@ class UblkLabTest {
     }
 
     @Test
+    void anEncryptedDiskIsRecoveredOnlyWithItsKey() {
+        lab.run("""
+                head -c 64 /dev/urandom >a,aes-xts-plain,512.key; head -c 64k /dev/urandom >data
+                vhd-util create -n a.vhd -s 8; vhd-util key -s -n a.vhd -k *.key; tapdisk2 -E -n vhd:a.vhd < *.key
+                dd if=data of=/dev/ublkb0 bs=64k oflag=direct status=none
+                """ + KILL);
+
+        assertThat(lab.attempt("tap-ctl destroy -d /dev/ublkb0").err()).contains("recover -E");
+        assertThat(lab.attempt("tap-ctl recover -E <data").err()).contains("that is not its key");
+        lab.run("tap-ctl recover -E < *.key; cmp -n 64k data /dev/ublkb0; tap-ctl destroy -d /dev/ublkb0");
+    }
+
+    @Test
     void aDiskThatWasPausedIsRecoveredPausedAndOneThatCannotBeIsGivenUp() {
         lab.run("truncate -s 8M a.raw; tapdisk2 -n aio:a.raw; tap-ctl pause -d /dev/ublkb0;" + KILL);
         assertThat(lab.run("tap-ctl recover; tap-ctl list --json"))

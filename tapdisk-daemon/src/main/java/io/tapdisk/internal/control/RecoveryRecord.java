@@ -208,7 +208,7 @@ public final class RecoveryRecord implements Keeper {
                     Errno.ENOKEY,
                     image().location() + ": cannot recover, because "
                             + (key.isEmpty()
-                                    ? "the image is encrypted; give its key on standard input, with -E"
+                                    ? "the image is encrypted; give its key to tap-ctl recover -E"
                                     : "that is not its key"));
         }
     }
