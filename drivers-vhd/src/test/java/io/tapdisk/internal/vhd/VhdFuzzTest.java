@@ -50,11 +50,16 @@ public class VhdFuzzTest {
         }
     }
 
-    public static void fuzzerTestOneInput(FuzzedDataProvider input) throws DiskException {
-
+    /** Returns storage whose image "/leaf" is damaged as the rest of the input says. */
+    static SimulatedStorage damagedImage(FuzzedDataProvider input) {
         SimulatedStorage storage = input.pickValue(TEMPLATES).afterKill(new Random(1));
+        damage(storage.medium("/leaf"), input);
+        return storage;
+    }
+
+    public static void fuzzerTestOneInput(FuzzedDataProvider input) throws DiskException {
+        SimulatedStorage storage = damagedImage(input);
         Medium leaf = storage.medium("/leaf");
-        damage(leaf, input);
         long changes = leaf.changes();
         DiskClient client;
         try {
