@@ -10,6 +10,7 @@ import io.tapdisk.internal.vhd.format.Footer;
 import io.tapdisk.internal.vhd.format.NewVhd;
 import io.tapdisk.internal.vhd.format.SparseLayout;
 import io.tapdisk.internal.vhd.format.VhdFile;
+import io.tapdisk.internal.vhd.inspect.Check;
 import io.tapdisk.testing.DiskClient;
 import io.tapdisk.testing.Medium;
 import io.tapdisk.testing.SimulatedStorage;
@@ -135,6 +136,24 @@ final class Specimen {
         return new Specimen(storage);
     }
 
+    /** Writes the whole disk in random order, half of it with zeros, and mostly in whole blocks. */
+    static Specimen withBlocksOfZeros(SimulatedStorage storage, Random random) throws DiskException {
+        int blockBytes = open(storage).layout().orElseThrow().header().blockBytes();
+        try (DiskClient client = Images.open(storage, "vhd:/leaf")) {
+            int size = (int) client.disk().size();
+            List<Integer> starts =
+                    new ArrayList<>(IntStream.iterate(0, start -> start < size, start -> start + blockBytes)
+                            .boxed()
+                            .toList());
+            Collections.shuffle(starts, random);
+            for (int start : starts) {
+                int length = Math.min(size - start, random.nextInt(4) == 0 ? SECTOR : blockBytes);
+                client.write(start, random.nextBoolean() ? new byte[length] : noise(length, random));
+            }
+        }
+        return new Specimen(storage);
+    }
+
     /** Reads through the driver, which must be willing to write. */
     static byte[] read(SimulatedStorage storage) throws DiskException {
         try (DiskClient client = Images.open(storage, "vhd:/leaf")) {
@@ -163,8 +182,9 @@ final class Specimen {
         }
     }
 
-    /** What blktap's check asks beyond that. */
+    /** What an uninterrupted change must leave. */
     static void checkTidy(SimulatedStorage storage) throws DiskException {
+        Check.require(storage, LEAF);
         VhdFile vhd = open(storage);
         if (vhd.layout().isPresent()) {
             SparseLayout layout = vhd.layout().get();

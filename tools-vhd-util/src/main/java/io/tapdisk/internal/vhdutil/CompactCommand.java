@@ -1,19 +1,29 @@
 package io.tapdisk.internal.vhdutil;
 
 import io.tapdisk.DiskException;
-import io.tapdisk.Errno;
-import java.util.ArrayList;
-import java.util.List;
+import io.tapdisk.driver.Storage;
+import io.tapdisk.internal.cli.ProgressBar;
+import io.tapdisk.internal.vhd.edit.Compaction;
 import java.util.concurrent.Callable;
 import picocli.CommandLine;
 
-@CommandLine.Command(name = "compact", hidden = true)
+@CommandLine.Command(
+        name = "compact",
+        description =
+                "Drops the blocks that hold nothing, closes the gaps and shrinks the file. The disk's content stays the same.",
+        footer = "  vhd-util compact -n disk.vhd")
 final class CompactCommand implements Callable<Integer> {
-    @CommandLine.Unmatched
-    final List<String> words = new ArrayList<>();
+    @CommandLine.Mixin
+    private final Editor editor = new Editor();
+
+    @CommandLine.Mixin
+    private final Reach reach = new Reach();
 
     @Override
     public Integer call() throws DiskException {
-        throw new DiskException(Errno.ENOSYS, "the command 'compact' is not supported");
+        Storage storage = reach.from(editor.image());
+        try (ProgressBar progress = new ProgressBar("compact")) {
+            return editor.edit(storage, vhd -> Compaction.run(vhd, storage, progress));
+        }
     }
 }

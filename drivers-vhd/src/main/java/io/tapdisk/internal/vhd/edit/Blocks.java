@@ -9,7 +9,7 @@ import io.tapdisk.internal.vhd.format.BlockTable;
 import io.tapdisk.internal.vhd.format.DynamicHeader;
 import io.tapdisk.internal.vhd.format.Fields;
 import io.tapdisk.internal.vhd.format.FullBlocks;
-import io.tapdisk.internal.vhd.format.Metadata;
+import io.tapdisk.internal.vhd.format.MetadataDraft;
 import io.tapdisk.internal.vhd.format.SparseLayout;
 import io.tapdisk.internal.vhd.format.VhdFile;
 import java.nio.ByteBuffer;
@@ -73,7 +73,7 @@ final class Blocks {
 
     /** Returns true unless the metadata is whole and comes before all blocks, as blktap's check demands. */
     boolean isUntidy() {
-        return vhd.footer().dataOffset() != Metadata.FRONT
+        return vhd.footer().dataOffset() != MetadataDraft.FRONT
                 || (vhd.footer().requiresBatmap() && layout.batmap().isEmpty())
                 || table.allocatedBlocks().anyMatch(block -> table.bitmapPosition(block) < layout.endOfMetadata());
     }
@@ -134,6 +134,10 @@ final class Blocks {
         BitSet stillFull = FullBlocks.of(vhd);
         stillFull.andNot(blocks);
         FullBlocks.store(vhd, stillFull);
+        unlist(blocks);
+    }
+
+    void unlist(BitSet blocks) throws DiskException {
         SortedMap<Integer, Long> entries = new TreeMap<>();
         blocks.stream().forEach(block -> entries.put(block, BlockTable.UNALLOCATED));
         list(entries);

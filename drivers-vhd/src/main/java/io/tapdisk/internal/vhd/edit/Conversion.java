@@ -12,7 +12,7 @@ import io.tapdisk.internal.vhd.crypto.Xts;
 import io.tapdisk.internal.vhd.format.Fields;
 import io.tapdisk.internal.vhd.format.Footer;
 import io.tapdisk.internal.vhd.format.Footers;
-import io.tapdisk.internal.vhd.format.Metadata;
+import io.tapdisk.internal.vhd.format.MetadataDraft;
 import io.tapdisk.internal.vhd.format.NewVhd;
 import io.tapdisk.internal.vhd.format.VhdFile;
 import java.lang.foreign.MemorySegment;
@@ -26,7 +26,6 @@ import java.util.UUID;
  * target file is replaced only once the new one is whole and durable.
  */
 public final class Conversion {
-    /** In the order of the numbers that {@code convert} takes. */
     public enum Type {
         RAW,
         FIXED,
@@ -166,8 +165,8 @@ public final class Conversion {
     }
 
     private void writeDynamic(ImageFile file) throws DiskException {
-        Metadata metadata = Metadata.ofNewDynamic(size, keyHash);
-        long endOfMetadata = Metadata.FRONT + metadata.length();
+        MetadataDraft metadata = MetadataDraft.ofNewDynamic(size, keyHash);
+        long endOfMetadata = MetadataDraft.FRONT + metadata.length();
         NewVhd.requireRoom(file, endOfMetadata);
         start(file, endOfMetadata + Footer.BYTES);
         long end = endOfMetadata;
@@ -189,7 +188,7 @@ public final class Conversion {
             }
             progress.reached(offset, size);
         }
-        file.writeNow(Metadata.FRONT, metadata.bytesAt(Metadata.FRONT, size));
+        file.writeNow(MetadataDraft.FRONT, metadata.bytesAt(MetadataDraft.FRONT, size));
         finish(file, Footer.DYNAMIC);
     }
 

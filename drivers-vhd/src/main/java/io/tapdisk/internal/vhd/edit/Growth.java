@@ -11,7 +11,7 @@ import io.tapdisk.internal.vhd.format.Fields;
 import io.tapdisk.internal.vhd.format.Footer;
 import io.tapdisk.internal.vhd.format.Footers;
 import io.tapdisk.internal.vhd.format.FullBlocks;
-import io.tapdisk.internal.vhd.format.Metadata;
+import io.tapdisk.internal.vhd.format.MetadataDraft;
 import io.tapdisk.internal.vhd.format.NewVhd;
 import io.tapdisk.internal.vhd.format.Parents;
 import io.tapdisk.internal.vhd.format.SparseLayout;
@@ -47,7 +47,14 @@ public final class Growth {
     public static VhdFile grow(VhdFile vhd, long newSize, Storage storage) throws DiskException {
         VhdFile current = Blocks.settle(vhd);
         Growth growth = checked(current, newSize, storage);
-        return newSize == growth.oldSize ? current : growth.run(Milestone.UNWATCHED);
+        return newSize == growth.oldSize ? growth.finishEarlierAttempt() : growth.run(Milestone.UNWATCHED);
+    }
+
+    /** An interruption may have left just one of the footers with the new size. */
+    private VhdFile finishEarlierAttempt() throws DiskException {
+        byte[] copy = Fields.read(file, 0, Footer.BYTES);
+        boolean agree = Arrays.equals(copy, Fields.read(file, Footers.trailerPosition(file), Footer.BYTES));
+        return agree || vhd.footer().isFixed() ? vhd : Relayout.trimmed(file);
     }
 
     /** Makes every refusal that can be made before a write. */
@@ -165,7 +172,7 @@ public final class Growth {
             NewVhd.requireRoom(file, blocks.layout.endOfData());
             return Optional.empty();
         }
-        return Optional.of(new Relayout(blocks, Metadata.of(vhd), needed));
+        return Optional.of(new Relayout(blocks, MetadataDraft.of(vhd), needed));
     }
 
     /** Returns true if something else lies in the part of the last block that the disk does not use yet. */

@@ -4,7 +4,7 @@ import io.tapdisk.DiskException;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.internal.vhd.format.Footer;
 import io.tapdisk.internal.vhd.format.Footers;
-import io.tapdisk.internal.vhd.format.Metadata;
+import io.tapdisk.internal.vhd.format.MetadataDraft;
 import io.tapdisk.internal.vhd.format.NewVhd;
 import io.tapdisk.internal.vhd.format.VhdFile;
 import java.util.Map;
@@ -19,18 +19,18 @@ import java.util.TreeMap;
  */
 final class Relayout {
     private final Blocks blocks;
-    private final Metadata metadata;
+    private final MetadataDraft metadata;
     private final int entries;
     private final long endOfFront;
     private final SortedMap<Integer, Slot> moves = new TreeMap<>();
     private final long standIn;
 
     /** Plans, and changes nothing. The table is to have room for at least {@code entries}. */
-    Relayout(Blocks blocks, Metadata metadata, int entries) throws DiskException {
+    Relayout(Blocks blocks, MetadataDraft metadata, int entries) throws DiskException {
         this.blocks = blocks;
         this.metadata = metadata;
         this.entries = entries;
-        endOfFront = Metadata.FRONT + metadata.lengthWithRoomFor(entries);
+        endOfFront = MetadataDraft.FRONT + metadata.lengthWithRoomFor(entries);
         long next = Math.max(endOfFront, blocks.layout.endOfData());
         int[] order = blocks.byPosition();
         for (int index = 0; index < order.length; index++) {
@@ -52,7 +52,7 @@ final class Relayout {
     static VhdFile tidy(VhdFile vhd) throws DiskException {
         Blocks blocks = new Blocks(vhd);
         return blocks.isUntidy()
-                ? new Relayout(blocks, Metadata.of(vhd), 0).run(vhd.footer(), () -> {}, () -> {})
+                ? new Relayout(blocks, MetadataDraft.of(vhd), 0).run(vhd.footer(), () -> {}, () -> {})
                 : vhd;
     }
 
@@ -77,9 +77,9 @@ final class Relayout {
         onStandIn.run();
 
         metadata.makeRoomFor(entries);
-        file.writeNow(Metadata.FRONT, metadata.bytesAt(Metadata.FRONT, footer.currentSize()));
+        file.writeNow(MetadataDraft.FRONT, metadata.bytesAt(MetadataDraft.FRONT, footer.currentSize()));
         file.syncNow();
-        Footers.replace(file, last.withDataOffset(Metadata.FRONT));
+        Footers.replace(file, last.withDataOffset(MetadataDraft.FRONT));
         return trimmed(file);
     }
 

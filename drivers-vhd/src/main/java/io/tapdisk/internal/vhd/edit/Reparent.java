@@ -9,7 +9,7 @@ import io.tapdisk.internal.vhd.format.Fields;
 import io.tapdisk.internal.vhd.format.Footer;
 import io.tapdisk.internal.vhd.format.Footers;
 import io.tapdisk.internal.vhd.format.Locator;
-import io.tapdisk.internal.vhd.format.Metadata;
+import io.tapdisk.internal.vhd.format.MetadataDraft;
 import io.tapdisk.internal.vhd.format.ParentLink;
 import io.tapdisk.internal.vhd.format.VhdFile;
 import java.nio.ByteBuffer;
@@ -33,26 +33,30 @@ public final class Reparent {
     }
 
     public static VhdFile to(VhdFile child, ParentLink link, Consumer<Milestone> watcher) throws DiskException {
-        if (!child.footer().isDifferencing()) {
-            throw new DiskException(
-                    Errno.EINVAL, child.path() + ": is not a differencing disk, so it has no parent to change");
-        }
+        requireChild(child);
         Blocks blocks = new Blocks(Blocks.settle(child));
         Runnable onStandIn = () -> watcher.accept(Milestone.REPARENT_LOCATOR);
-        List<Metadata.ParentName> names = Metadata.ParentName.of(link);
+        List<MetadataDraft.ParentName> names = MetadataDraft.ParentName.of(link);
         Optional<List<Locator>> inPlace = blocks.isUntidy() ? Optional.empty() : refill(blocks, names);
         if (inPlace.isPresent()) {
             return rewriteInPlace(blocks, blocks.header.withParent(link), names, inPlace.get(), onStandIn);
         }
-        Metadata metadata = Metadata.of(blocks.vhd);
+        MetadataDraft metadata = MetadataDraft.of(blocks.vhd);
         metadata.setParent(link);
         return new Relayout(blocks, metadata, 0).run(blocks.vhd.footer(), () -> {}, onStandIn);
     }
 
+    public static void requireChild(VhdFile child) throws DiskException {
+        if (!child.footer().isDifferencing()) {
+            throw new DiskException(
+                    Errno.EINVAL, child.path() + ": is not a differencing disk, so it has no parent to change");
+        }
+    }
+
     /** Returns the child's locators with the new names in them, if each has the sectors for that. Other kinds are left out. */
-    private static Optional<List<Locator>> refill(Blocks blocks, List<Metadata.ParentName> names) {
+    private static Optional<List<Locator>> refill(Blocks blocks, List<MetadataDraft.ParentName> names) {
         List<Locator> refilled = new ArrayList<>();
-        for (Metadata.ParentName name : names) {
+        for (MetadataDraft.ParentName name : names) {
             Optional<Locator> found = blocks.header.locators().stream()
                     .filter(locator -> locator.platformCode() == name.platformCode())
                     .findFirst();
@@ -75,14 +79,14 @@ public final class Reparent {
     private static VhdFile rewriteInPlace(
             Blocks blocks,
             DynamicHeader header,
-            List<Metadata.ParentName> names,
+            List<MetadataDraft.ParentName> names,
             List<Locator> locators,
             Runnable onStandIn)
             throws DiskException {
         ImageFile file = blocks.file;
         Footer footer = blocks.vhd.footer();
         int length = DynamicHeader.BYTES
-                + names.stream().mapToInt(Metadata.ParentName::space).sum();
+                + names.stream().mapToInt(MetadataDraft.ParentName::space).sum();
         long endOfData = blocks.layout.endOfData();
         long oldTrailer = Math.max(endOfData, Fields.wholeSectors(Footers.trailerPosition(file)));
         // The padding before the first block usually has room, so that even a full volume needs no more.
@@ -115,10 +119,10 @@ public final class Reparent {
 
     /** The stand-in shares the table and the batmap. */
     private static byte[] standInBytes(
-            long position, int length, DynamicHeader header, List<Metadata.ParentName> names) {
+            long position, int length, DynamicHeader header, List<MetadataDraft.ParentName> names) {
         ByteBuffer bytes = ByteBuffer.allocate(length).position(DynamicHeader.BYTES);
         List<Locator> locators = new ArrayList<>();
-        for (Metadata.ParentName name : names) {
+        for (MetadataDraft.ParentName name : names) {
             locators.add(name.at(position + bytes.position()));
             bytes.put(name.padded());
         }

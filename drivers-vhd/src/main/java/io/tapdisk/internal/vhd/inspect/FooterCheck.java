@@ -5,6 +5,7 @@ import io.tapdisk.Errno;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.internal.vhd.format.DynamicHeader;
+import io.tapdisk.internal.vhd.format.Fields;
 import io.tapdisk.internal.vhd.format.Footer;
 import io.tapdisk.internal.vhd.format.Footers;
 import io.tapdisk.internal.vhd.format.Geometry;
@@ -62,6 +63,17 @@ final class FooterCheck {
         boolean isCopy =
                 !chosen.isFixed() && Metadata.structureOf(chosen).bytes().equals(copy.bytes());
         Structure footer = isCopy ? copy : trailer;
+        if (chosen.isFixed()
+                && Footer.parse(Fields.bytes(trailer.bytes(), 0, Footer.BYTES)).isEmpty()) {
+            // A crash while the disk grew has left its footer before the end.
+            footer = new Structure(
+                    trailer.name(),
+                    trailer.position(),
+                    Metadata.structureOf(chosen).bytes());
+            if (!findings.has(Check.Option.TOLERATE_CRASH)) {
+                isIntact(trailer, findings.repair());
+            }
+        }
         String revert = "a resize was interrupted; run " + findings.command("revert -j JOURNAL");
         if (!footer.rules(findings, revert).cookie(Footer.NORMAL_COOKIE)) {
             return Optional.empty();

@@ -11,7 +11,7 @@ import java.util.List;
 import java.util.Optional;
 
 /** A sparse image's header, table, batmap and locators in memory, to be changed and then laid out anywhere in a file. */
-public final class Metadata {
+public final class MetadataDraft {
     /** Where the header belongs. */
     public static final long FRONT = Footer.BYTES;
 
@@ -45,7 +45,7 @@ public final class Metadata {
         }
     }
 
-    private Metadata(
+    private MetadataDraft(
             DynamicHeader header,
             int blocks,
             Optional<byte[]> batmapHeader,
@@ -60,9 +60,9 @@ public final class Metadata {
         Arrays.fill(entries, UNUSED);
     }
 
-    public static Metadata ofNewDynamic(long size, Optional<byte[]> keyHash) {
+    public static MetadataDraft ofNewDynamic(long size, Optional<byte[]> keyHash) {
         int blocks = (int) Math.ceilDiv(size, NewVhd.BLOCK_BYTES);
-        return new Metadata(
+        return new MetadataDraft(
                 DynamicHeader.create(0, blocks, NewVhd.BLOCK_BYTES, Optional.empty(), List.of()),
                 blocks,
                 Optional.of(Batmap.emptyBytes(0, 0, keyHash)),
@@ -71,7 +71,7 @@ public final class Metadata {
     }
 
     /** An image that should have a batmap, and lost it to QEMU, gets a new one. */
-    public static Metadata of(VhdFile vhd) throws DiskException {
+    public static MetadataDraft of(VhdFile vhd) throws DiskException {
         SparseLayout layout = vhd.layout().orElseThrow();
         DynamicHeader header = layout.header();
         if (header.maxTableEntries() > SparseLayout.MAX_BLOCKS) {
@@ -92,7 +92,7 @@ public final class Metadata {
                     locator.platformCode(), vhd.file().readNow(locator.dataOffset(), (int) locator.dataLength())));
         }
         BlockTable table = layout.table();
-        Metadata metadata = new Metadata(header, table.blocks(), batmapHeader, FullBlocks.of(vhd), names);
+        MetadataDraft metadata = new MetadataDraft(header, table.blocks(), batmapHeader, FullBlocks.of(vhd), names);
         table.allocatedBlocks().forEach(block -> metadata.place(block, table.bitmapPosition(block)));
         return metadata;
     }
