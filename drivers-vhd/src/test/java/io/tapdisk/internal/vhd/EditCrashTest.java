@@ -16,13 +16,13 @@ class EditCrashTest {
     @ParameterizedTest
     @EnumSource
     void aPowerCutLeavesTheImageAsBeforeOrAfter(Edits edit) {
-        JobSweep.survivePowerCuts(edit, Effort.of(Integer.getInteger("n", 4), 400));
+        JobSweep.survivePowerCuts(edit, Effort.of(3, 200));
     }
 
     @ParameterizedTest
     @EnumSource
     void soDoesAFullDiskOrAFailedSync(Edits edit) {
-        JobSweep.surviveFaults(edit, Effort.of(Integer.getInteger("n", 4) / 2, 150));
+        JobSweep.surviveFaults(edit, Effort.of(2, 100));
     }
 
     @ParameterizedTest

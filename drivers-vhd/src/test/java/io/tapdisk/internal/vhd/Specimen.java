@@ -168,17 +168,23 @@ final class Specimen {
     /** The disk must hold the content and then zeros, keep it under a write, and have a batmap that tells no lie. */
     long check(SimulatedStorage storage) throws DiskException {
         Subjects.CHAIN.check(storage, new ImageName("vhd", "/leaf"));
+        open(storage)
+                .layout()
+                .ifPresent(layout -> assertThat(layout.table().allocatedBlocks())
+                        .allMatch(block -> (long) block * layout.header().blockBytes() < content.length));
         try (DiskClient client = Images.open(storage, "vhd:/leaf")) {
-            byte[] expected = Arrays.copyOf(content, (int) client.disk().size());
-            assertThat(Arrays.mismatch(client.readAll(), expected))
+            long size = client.disk().size();
+            // Further on, a sparse disk has no blocks, and a fixed one has ended.
+            byte[] expected = Arrays.copyOf(content, (int) Math.min(size, content.length + 64L * SECTOR));
+            assertThat(Arrays.mismatch(client.read(0, expected.length), expected))
                     .as("the first wrong byte")
                     .isEqualTo(-1);
             Arrays.fill(expected, expected.length - SECTOR, expected.length, (byte) 7);
             client.write(expected.length - SECTOR, DiskClient.filled(SECTOR, 7));
-            assertThat(Arrays.mismatch(client.readAll(), expected))
+            assertThat(Arrays.mismatch(client.read(0, expected.length), expected))
                     .as("the first wrong byte after a write")
                     .isEqualTo(-1);
-            return expected.length;
+            return size;
         }
     }
 

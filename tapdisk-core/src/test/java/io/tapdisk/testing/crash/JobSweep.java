@@ -15,7 +15,7 @@ import java.util.function.UnaryOperator;
 /** Interrupts a {@link BlockingJob} at every step: with a power cut, a kill, no space, and a failed sync. */
 public final class JobSweep {
     private static final int CUTS_PER_STEP = 3;
-    private static final int STEPS_PER_SECOND_RUN = 8;
+    private static final int STEPS_PER_SECOND_RUN = 20;
 
     private final Random random;
     private final SimulatedStorage prepared;
