@@ -19,7 +19,7 @@ import picocli.CommandLine.Option;
 @CommandLine.Command(
         name = "bench",
         description =
-                "Runs fio against tapdisk2 on a filled VHD, and against its peers on a raw file. Then measures the blktap2 ring, live snapshots, and checking and opening large disks.",
+                "Runs fio against tapdisk2 on a filled VHD, and against its peers on a raw file. Then measures the blktap2 ring, live snapshots, merges, and checking and opening large disks.",
         footer = "  make bench ARGS='--rounds 3 --folder /srv'")
 public final class SideBySide implements Callable<Integer> {
     static final String BIN = "target/dist/bin/";
@@ -29,6 +29,8 @@ public final class SideBySide implements Callable<Integer> {
         NBD,
         RING,
         SNAPSHOT,
+        COALESCE,
+        COMMIT,
         CHECK,
         OPENING
     }
@@ -91,6 +93,12 @@ public final class SideBySide implements Callable<Integer> {
                 Programs.run(BIN + "vhd-util", "snapshot", "-n", leaf.toString(), "-p", vhd.toString());
                 SnapshotStall.run(load, leaf, sockets.resolve("snapshots"), out);
             }
+        }
+        if (parts.contains(Part.COALESCE)) {
+            CoalesceRace.run(images, sockets.resolve("coalesce"), rounds, out);
+        }
+        if (parts.contains(Part.COMMIT)) {
+            CommitStall.run(images, sockets.resolve("commit"), out);
         }
         if (parts.contains(Part.CHECK)) {
             CheckCost.run(images, out);

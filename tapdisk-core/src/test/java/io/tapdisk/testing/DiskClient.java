@@ -197,7 +197,7 @@ public final class DiskClient implements AutoCloseable {
         await(disk.pause());
     }
 
-    private void await(CompletableFuture<Disk> change) throws DiskException {
+    public void await(CompletableFuture<?> change) throws DiskException {
         loop.runUntil(change::isDone);
         if (change.isCompletedExceptionally()) {
             throw (DiskException) change.exceptionNow();

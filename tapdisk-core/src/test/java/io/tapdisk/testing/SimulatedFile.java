@@ -8,9 +8,16 @@ import io.tapdisk.internal.sys.Memory;
 import java.lang.foreign.MemorySegment;
 import java.lang.foreign.ValueLayout;
 import java.nio.file.Path;
+import java.util.Arrays;
+import java.util.Optional;
+import java.util.concurrent.atomic.AtomicBoolean;
 
 /** A {@link Medium} as the kernel would offer it. It is as strict about alignment as O_DIRECT. */
-record SimulatedFile(Path path, Medium medium, Access access, SimulatedStorage storage) implements RawFile {
+record SimulatedFile(Path path, Medium medium, AtomicBoolean writable, SimulatedStorage storage) implements RawFile {
+    SimulatedFile(Path path, Medium medium, Access access, SimulatedStorage storage) {
+        this(path, medium, new AtomicBoolean(access == Access.WRITE), storage);
+    }
+
     @Override
     public Path realPath() {
         return path.normalize();
@@ -99,15 +106,28 @@ record SimulatedFile(Path path, Medium medium, Access access, SimulatedStorage s
             case RECEIVE, SEND, POLL, DEVICE_COMMAND -> throw new AssertionError(operation.kind() + " on a file");
         }
         if (medium.changes() != changesBefore
-                && (access != Access.WRITE
-                        || (isBlockDevice() && medium.content().size() != size))) {
+                && (!writable.get() || (isBlockDevice() && medium.content().size() != size))) {
             throw new AssertionError(path + ": changed while read-only, or past the end of the volume");
         }
         return result;
     }
 
     @Override
-    public void admitReaders() {}
+    public void admitReaders() {
+        writable.set(false);
+    }
+
+    @Override
+    public void admitWrites() {
+        writable.set(true);
+    }
+
+    @Override
+    public Optional<String> changeStamp() {
+        return isBlockDevice()
+                ? Optional.empty()
+                : Optional.of(Integer.toString(Arrays.hashCode(medium.content().read(0, (int) initialSize()))));
+    }
 
     @Override
     public void close() {}

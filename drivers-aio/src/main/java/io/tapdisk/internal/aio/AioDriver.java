@@ -1,17 +1,20 @@
 package io.tapdisk.internal.aio;
 
 import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
 import io.tapdisk.driver.Driver;
 import io.tapdisk.driver.Host;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
+import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.file.FlatImage;
+import io.tapdisk.internal.file.ImageEditor;
 import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.sys.Memory;
 import java.nio.file.Path;
 
 /** Raw files and block devices. The content is the guest's, so it is never examined. */
-public final class AioDriver implements Driver {
+public final class AioDriver implements Driver, ImageEditor.Provider {
     @Override
     public String type() {
         return "aio";
@@ -27,5 +30,19 @@ public final class AioDriver implements Driver {
         ImageFile file = host.storage().open(Path.of(location), host.access());
         // Rounding down would hide the last bytes of a file that is not whole sectors.
         return new FlatImage(file, Memory.alignUp(file.size(), Image.SECTOR_BYTES));
+    }
+
+    @Override
+    public ImageEditor editor() {
+        return AioDriver::grow;
+    }
+
+    private static void grow(ImageFile file, long size, Storage storage) throws DiskException {
+        if (file.isBlockDevice()) {
+            throw new DiskException(
+                    Errno.ENOSPC, file.path() + ": the device has " + file.size() + " bytes, and would need " + size);
+        }
+        file.truncateNow(size);
+        file.syncNow();
     }
 }

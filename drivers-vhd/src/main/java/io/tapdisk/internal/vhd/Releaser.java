@@ -17,22 +17,16 @@ final class Releaser {
     private final BitmapCache cache;
     private final Writeback writeback;
     private final Places places;
-    private final FullBlocks fullBlocks;
+    private final BatmapWriter batmap;
     private final Pool<Release> releases = new Pool<>(Release::new);
 
-    Releaser(
-            ImageFile file,
-            BlockMap map,
-            BitmapCache cache,
-            Writeback writeback,
-            Places places,
-            FullBlocks fullBlocks) {
+    Releaser(ImageFile file, BlockMap map, BitmapCache cache, Writeback writeback, Places places, BatmapWriter batmap) {
         this.file = file;
         this.map = map;
         this.cache = cache;
         this.writeback = writeback;
         this.places = places;
-        this.fullBlocks = fullBlocks;
+        this.batmap = batmap;
     }
 
     /** The block must be allocated. */
@@ -56,8 +50,8 @@ final class Releaser {
             Bitmap bitmap = cache.find(block);
             if (errno != 0) {
                 finish(errno);
-            } else if (fullBlocks.isClaimedInFile(block)) {
-                fullBlocks.withdrawClaims(tryAgain);
+            } else if (batmap.isClaimedInFile(block)) {
+                batmap.withdrawClaims(tryAgain);
             } else if (bitmap != null && !bitmap.isEvictable()) {
                 writeback.flush(tryAgain);
             } else {
@@ -67,7 +61,7 @@ final class Releaser {
                 place = places.leave(block);
                 dataPosition = map.table().bitmapPosition(block) + map.bitmapBytes();
                 map.remove(block);
-                fullBlocks.remove(block);
+                batmap.remove(block);
                 writeback.flushRemoval(block, unlisted);
             }
         }

@@ -24,7 +24,7 @@ final class SparseWriter {
     private final Writeback writeback;
     private final Allocator allocator;
     private final Pool<FirstWrite> firstWrites = new Pool<>(FirstWrite::new);
-    private final FullBlocks fullBlocks;
+    private final BatmapWriter batmap;
     private final Releaser releaser;
 
     /**
@@ -38,7 +38,7 @@ final class SparseWriter {
         this.cache = cache;
         layout = vhd.layout().orElseThrow();
         file = vhd.file();
-        fullBlocks = new FullBlocks(file, layout.batmap(), host);
+        batmap = new BatmapWriter(file, layout.batmap(), host);
         tidy();
         Places places = new Places(layout, map);
         if (places.hasVacant()) {
@@ -47,12 +47,12 @@ final class SparseWriter {
         }
         writeback = new Writeback(file, map, cache, host, log);
         allocator = new Allocator(vhd, map, places, host, layout.endOfData(), this::allocated);
-        releaser = new Releaser(file, map, cache, writeback, places, fullBlocks);
+        releaser = new Releaser(file, map, cache, writeback, places, batmap);
     }
 
     private void tidy() throws DiskException {
         Footers.seal(file, vhd.footer(), layout.endOfData());
-        fullBlocks.write();
+        batmap.write();
     }
 
     void release(Request request) {
@@ -133,7 +133,7 @@ final class SparseWriter {
                     map.markFull(marked.block);
                     // blktap overwrites the page before the data of a block in the batmap, so it must be the block's.
                     if ((map.table().bitmapPosition(marked.block) + map.bitmapBytes()) % Memory.PAGE_BYTES == 0) {
-                        fullBlocks.add(marked.block);
+                        batmap.add(marked.block);
                     }
                 }
                 kept = writeback.written(

@@ -13,10 +13,12 @@ import io.tapdisk.internal.file.ChildMaker;
 import io.tapdisk.internal.file.DiskKey;
 import io.tapdisk.internal.file.EncryptingDriver;
 import io.tapdisk.internal.file.FlatImage;
+import io.tapdisk.internal.file.ImageEditor;
 import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.vhd.crypto.EncryptedImage;
 import io.tapdisk.internal.vhd.crypto.KeyHash;
 import io.tapdisk.internal.vhd.crypto.Xts;
+import io.tapdisk.internal.vhd.edit.VhdEditor;
 import io.tapdisk.internal.vhd.format.Children;
 import io.tapdisk.internal.vhd.format.Fields;
 import io.tapdisk.internal.vhd.format.Parents;
@@ -25,7 +27,7 @@ import java.nio.file.Path;
 import java.util.Optional;
 
 /** Fixed, dynamic and differencing VHDs. */
-public final class VhdDriver implements Driver, ChildMaker, EncryptingDriver {
+public final class VhdDriver implements Driver, ChildMaker, EncryptingDriver, ImageEditor.Provider {
     private static final String RAW = "aio";
 
     /** Holds the bitmaps of 16 GiB of partly written blocks. Full blocks need none. */
@@ -124,6 +126,11 @@ public final class VhdDriver implements Driver, ChildMaker, EncryptingDriver {
             return new FlatImage(vhd.file(), vhd.footer().currentSize());
         }
         return new SparseImage(vhd, parent, host, cacheBytes, log.orElse(null));
+    }
+
+    @Override
+    public ImageEditor editor() {
+        return new VhdEditor();
     }
 
     @Override

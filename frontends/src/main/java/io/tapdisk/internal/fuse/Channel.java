@@ -34,7 +34,7 @@ final class Channel {
         this.fd = fd;
         this.disk = disk;
         this.onEnded = onEnded;
-        fileSystem = new FileSystem(disk.size());
+        fileSystem = new FileSystem(disk::size);
     }
 
     private Call newCall() {

@@ -5,6 +5,7 @@ import io.tapdisk.driver.Image;
 import io.tapdisk.internal.sys.Memory;
 import io.tapdisk.internal.sys.ThisProcess;
 import java.nio.ByteBuffer;
+import java.util.function.LongSupplier;
 
 /** Answers the questions about a file system that is one folder with one file, which is the disk. */
 final class FileSystem {
@@ -28,9 +29,9 @@ final class FileSystem {
     private static final int STATFS_BSIZE = 40;
     private static final int NAME_MAX = 255;
 
-    private final long size;
+    private final LongSupplier size;
 
-    FileSystem(long size) {
+    FileSystem(LongSupplier size) {
         this.size = size;
     }
 
@@ -84,7 +85,7 @@ final class FileSystem {
 
     /** {@code struct fuse_attr}. */
     private void putAttributes(ByteBuffer out, long node) {
-        long bytes = node == ROOT_NODE ? 0 : size;
+        long bytes = node == ROOT_NODE ? 0 : size.getAsLong();
         int timesBytes = 3 * (Long.BYTES + Integer.BYTES);
         int links = 1;
         out.putLong(node).putLong(bytes).putLong(bytes / Image.SECTOR_BYTES).position(out.position() + timesBytes);

@@ -79,6 +79,14 @@ final class FuseDevice implements Attachment {
     }
 
     @Override
+    public void requireGrowable() {}
+
+    @Override
+    public void grown(long size) throws DiskException {
+        loop.followFileSize();
+    }
+
+    @Override
     public void detach() throws DiskException {
 
         detaching = true;

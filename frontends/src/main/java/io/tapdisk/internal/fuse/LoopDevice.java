@@ -34,6 +34,7 @@ record LoopDevice(Path node) {
     private static final int LOOP_CLR_FD = 0x4C01;
     private static final int LOOP_SET_STATUS64 = 0x4C04;
     private static final int LOOP_GET_STATUS64 = 0x4C05;
+    private static final int LOOP_SET_CAPACITY = 0x4C07;
     private static final int LOOP_CONFIGURE = 0x4C0A;
     private static final int LOOP_CTL_GET_FREE = 0x4C82;
     private static final int LO_FLAGS_READ_ONLY = 1;
@@ -111,6 +112,22 @@ record LoopDevice(Path node) {
             return Files.readString(description().resolve("loop/backing_file")).strip();
         } catch (IOException unbound) {
             return "";
+        }
+    }
+
+    void followFileSize() throws DiskException {
+        int fd = Descriptors.open(node, Descriptors.O_RDONLY);
+        try (Arena arena = Arena.ofConfined()) {
+            // The status makes the kernel ask for the file's attributes; the capacity comes from what it then
+            // remembers.
+            long result = Syscall.IOCTL.call(
+                    fd,
+                    LOOP_GET_STATUS64,
+                    arena.allocate(INFO_BYTES, Long.BYTES).address());
+            Syscall.check(
+                    result < 0 ? result : Syscall.IOCTL.call(fd, LOOP_SET_CAPACITY), node + ": cannot set the size");
+        } finally {
+            Descriptors.close(fd);
         }
     }
 

@@ -36,13 +36,13 @@ record DeviceInfo(int id, int state, int pid, long serverFlags) {
                 Memory.getLong(info + UBLKSRV_FLAGS));
     }
 
-    static void describeNew(long info, int token) {
+    static void describeNew(long info, int token, long features) {
         Memory.putShort(info + NR_HW_QUEUES, 1);
         Memory.putShort(info + QUEUE_DEPTH, UblkQueue.DEPTH);
         Memory.putInt(info + MAX_IO_BUF_BYTES, UblkQueue.MAX_TRANSFER_BYTES);
         Memory.putInt(info + DEV_ID, UblkControl.ANY_DEVICE);
         Memory.putInt(info + UBLKSRV_PID, ThisProcess.pid());
-        Memory.putLong(info + FLAGS, token == 0 ? 0 : USER_RECOVERY_WITH_REISSUE);
+        Memory.putLong(info + FLAGS, features | (token == 0 ? 0 : USER_RECOVERY_WITH_REISSUE));
         Memory.putLong(info + UBLKSRV_FLAGS, (MARK << Integer.SIZE) | Integer.toUnsignedLong(token));
     }
 

@@ -2,6 +2,7 @@ package io.tapdisk.internal.ublk;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
+import io.tapdisk.driver.Image;
 import io.tapdisk.internal.disk.Disk;
 import io.tapdisk.internal.io.CommandRing;
 import io.tapdisk.internal.sys.Descriptors;
@@ -34,6 +35,8 @@ final class UblkControl implements AutoCloseable {
     private static final int END_USER_RECOVERY = 0x11;
     private static final int GET_FEATURES = 0x13;
     private static final int DEL_DEV_ASYNC = 0x14;
+    private static final int UPDATE_SIZE = 0x15;
+    private static final long FEATURE_UPDATE_SIZE = 1 << 10;
 
     private static final int COMMAND_BYTES = 32;
     private static final int DEV_ID = 0;
@@ -50,13 +53,14 @@ final class UblkControl implements AutoCloseable {
     private final CommandRing ring;
     private final Arena arena = Arena.ofConfined();
     private final MemorySegment command = arena.allocate(COMMAND_BYTES, Long.BYTES);
+    private final MemorySegment features = arena.allocate(Long.BYTES, Long.BYTES);
     private final Opcodes opcodes;
 
     private UblkControl(int fd, CommandRing ring) {
         this.fd = fd;
         this.ring = ring;
         int getFeatures = new Opcodes(true).reading(GET_FEATURES, COMMAND_BYTES);
-        opcodes = new Opcodes(call(getFeatures, ANY_DEVICE, arena.allocate(Long.BYTES, Long.BYTES), 0) == 0);
+        opcodes = new Opcodes(call(getFeatures, ANY_DEVICE, features, 0) == 0);
     }
 
     static UblkControl open() throws DiskException {
@@ -109,7 +113,7 @@ final class UblkControl implements AutoCloseable {
 
     DeviceInfo add(int token) throws DiskException {
         MemorySegment info = arena.allocate(DeviceInfo.BYTES, Long.BYTES);
-        DeviceInfo.describeNew(info.address(), token);
+        DeviceInfo.describeNew(info.address(), token, sizeFeature());
         Syscall.check(
                 call(opcodes.exchanging(ADD_DEV, COMMAND_BYTES), ANY_DEVICE, info, 0), "ublk: cannot add a device");
         return DeviceInfo.at(info.address());
@@ -121,6 +125,20 @@ final class UblkControl implements AutoCloseable {
         Syscall.check(
                 call(opcodes.exchanging(SET_PARAMS, COMMAND_BYTES), device.id(), params, 0),
                 device.blockNode() + ": cannot describe the disk");
+    }
+
+    private long sizeFeature() {
+        return Memory.getLong(features.address()) & FEATURE_UPDATE_SIZE;
+    }
+
+    boolean canUpdateSize() {
+        return sizeFeature() != 0;
+    }
+
+    void updateSize(DeviceInfo device, long size) throws DiskException {
+        Syscall.check(
+                order(UPDATE_SIZE, device.id(), size / Image.SECTOR_BYTES),
+                device.blockNode() + ": cannot set the size");
     }
 
     /** Like {@link #endRecovery}, it waits until the queue has asked for every request. */

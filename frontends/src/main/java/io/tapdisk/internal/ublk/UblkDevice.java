@@ -1,6 +1,7 @@
 package io.tapdisk.internal.ublk;
 
 import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
 import io.tapdisk.internal.disk.DiskThread;
 import io.tapdisk.internal.frontend.Attachment;
 import io.tapdisk.internal.frontend.DeviceUsers;
@@ -84,6 +85,25 @@ final class UblkDevice implements Attachment {
     @Override
     public Path node() {
         return device.blockNode();
+    }
+
+    @Override
+    public void requireGrowable() throws DiskException {
+        try (UblkControl control = UblkControl.open()) {
+            if (!control.canUpdateSize()) {
+                throw new DiskException(
+                        Errno.EOPNOTSUPP,
+                        node()
+                                + ": ublk cannot change the size of a device before Linux 6.16; serve the disk with --frontend fuse");
+            }
+        }
+    }
+
+    @Override
+    public void grown(long size) throws DiskException {
+        try (UblkControl control = UblkControl.open()) {
+            control.updateSize(device, size);
+        }
     }
 
     @Override

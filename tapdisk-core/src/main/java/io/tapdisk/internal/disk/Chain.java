@@ -8,6 +8,7 @@ import io.tapdisk.driver.Completion;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.Request;
 import io.tapdisk.internal.stats.LayerActivity;
+import io.tapdisk.internal.util.Log;
 import io.tapdisk.internal.util.Pool;
 import java.util.ArrayList;
 import java.util.List;
@@ -19,7 +20,15 @@ final class Chain {
 
     /** Receives the answer to an extent query. */
     interface ExtentListener {
-        void extentFound(int errno, int length, boolean zeros);
+        void extentFound(int errno, int length, Content content);
+    }
+
+    /** How a range is read. */
+    enum Content {
+        DATA,
+        ZEROS,
+        /** No layer of this chain has it, so it is zeros unless the chain is only part of another. */
+        ABSENT
     }
 
     private final List<Layer> layers = new ArrayList<>();
@@ -64,8 +73,36 @@ final class Chain {
 
     /** Puts a child on top of the frozen leaf. The ancestors stay open, so the depth costs nothing. */
     void push(Layer child) {
-        layers.getFirst().admitReaders();
+        layers.getFirst().retire();
         layers.addFirst(child);
+    }
+
+    /** Returns some of the layers as a chain that borrows them, and is not to be closed. */
+    Chain part(int first, int end) {
+        Chain part = new Chain();
+        part.layers.addAll(layers.subList(first, end));
+        return part;
+    }
+
+    /** Closes layers that nothing depends on any more. */
+    void remove(int first, int end) {
+        Chain removed = part(first, end);
+        layers.subList(first, end).clear();
+        try {
+            removed.close();
+        } catch (DiskException e) {
+            Log.warn(e.getMessage());
+        }
+    }
+
+    void requireNamesIntact() throws DiskException {
+        for (Layer layer : layers) {
+            layer.requireNameIntact();
+        }
+    }
+
+    Layer layer(int depth) {
+        return layers.get(depth);
     }
 
     ImageName name() {

@@ -123,7 +123,7 @@ final class ChainRequest implements Request {
         requireQuestion();
         long inParent = depth + 1 < chain.depth() ? chain.image(depth + 1).size() - offset : 0;
         if (inParent <= 0) {
-            completeAsZeros();
+            answerWithZeros(depth + 1 < chain.depth() ? Chain.Content.ZEROS : Chain.Content.ABSENT);
             return;
         }
         chain.activity(depth++).pending().add(-1);
@@ -141,25 +141,29 @@ final class ChainRequest implements Request {
 
     @Override
     public void completeAsZeros() {
+        answerWithZeros(Chain.Content.ZEROS);
+    }
+
+    private void answerWithZeros(Chain.Content content) {
         requireQuestion();
         if (kind == Kind.READ) {
             Memory.zero(address, length);
         }
-        answer(0, true);
+        answer(0, content);
     }
 
     @Override
     public void complete(int errno) {
         require(errno >= 0, "an errno is positive");
-        answer(errno, false);
+        answer(errno, Chain.Content.DATA);
     }
 
-    private void answer(int errno, boolean zeros) {
+    private void answer(int errno, Chain.Content content) {
         unanswered = false;
         chain.activity(depth).answered(kind, length, errno);
         if (kind == Kind.EXTENT) {
             chain.requests().give(this);
-            Objects.requireNonNull(extentListener).extentFound(errno, length, zeros);
+            Objects.requireNonNull(extentListener).extentFound(errno, length, content);
             return;
         }
         ChainRequest origin = whole;

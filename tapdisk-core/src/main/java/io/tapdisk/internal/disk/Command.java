@@ -15,7 +15,7 @@ public abstract class Command {
     boolean forceUnitAccess;
     boolean mayDeallocate;
     long extentLength;
-    boolean extentIsZeros;
+    Chain.Content extentContent = Chain.Content.DATA;
     long submittedNanos;
 
     /** Takes zero or an errno. It never runs inside the call that submitted the command. */
@@ -62,7 +62,7 @@ public abstract class Command {
     }
 
     public final boolean extentIsZeros() {
-        return extentIsZeros;
+        return extentContent != Chain.Content.DATA;
     }
 
     final boolean changesData() {

@@ -28,6 +28,13 @@ final class DataPath implements Aligner.Target {
     private final OverlapGuard guard = new OverlapGuard();
     private final Pool<Execution> executions = new Pool<>(Execution::new);
 
+    private @Nullable Mirror mirror;
+
+    /** Returns a way for a job to borrowed layers, whose commands are answered directly. */
+    static DataPath toPart(Chain part, EventLoop loop) {
+        return new DataPath(part, loop, Command::completed);
+    }
+
     DataPath(Chain chain, EventLoop loop, Listener listener) {
         this.chain = chain;
         this.loop = loop;
@@ -46,6 +53,15 @@ final class DataPath implements Aligner.Target {
         return aligner;
     }
 
+    OverlapGuard guard() {
+        return guard;
+    }
+
+    /** Has each change repeated from now on, or none. No command may be in flight. */
+    void mirrorTo(@Nullable Mirror next) {
+        mirror = next;
+    }
+
     void start(Command command) {
         executions.take().start(command);
     }
@@ -60,8 +76,12 @@ final class DataPath implements Aligner.Target {
         chain.write(address, length, position, done);
     }
 
-    void close() throws DiskException {
+    void releaseBuffers() {
         aligner.close();
+    }
+
+    void close() throws DiskException {
+        releaseBuffers();
         chain.close();
     }
 
@@ -69,16 +89,25 @@ final class DataPath implements Aligner.Target {
         private final Sweep sweep = new Sweep(DataPath.this, this);
         private @Nullable Command command;
         private boolean holdsClaim;
+        private boolean needsRepeating;
         private int outcome;
 
         void start(Command next) {
             command = next;
             holdsClaim = next.kind != Request.Kind.FLUSH;
+            needsRepeating = mirror != null && next.changesData() && next.kind != Request.Kind.DISCARD;
             long start = Memory.alignDown(next.offset, Image.SECTOR_BYTES);
             long end = Memory.alignUp(next.offset + next.length, Image.SECTOR_BYTES);
             switch (next.kind) {
                 case READ, EXTENT -> guard.acquireShared(this, start, end);
-                case WRITE -> guard.acquire(this, next.offset, next.length, Image.SECTOR_BYTES);
+                case WRITE -> {
+                    if (mirror == null) {
+                        guard.acquire(this, next.offset, next.length, Image.SECTOR_BYTES);
+                    } else {
+                        // Two overlapping writes must land in the same order in both places.
+                        guard.acquireExclusive(this, start, end);
+                    }
+                }
                 // A driver may give the range's place to other data, which nothing in flight must reach.
                 case WRITE_ZEROES, DISCARD -> guard.acquireExclusive(this, start, end);
                 case FLUSH -> chain.flush(this);
@@ -100,15 +129,22 @@ final class DataPath implements Aligner.Target {
                     long end = Memory.alignUp(next.offset + next.length, Image.SECTOR_BYTES);
                     chain.extent(start, (int) Math.min(end - start, MAX_STEP_BYTES), this);
                 }
-                default -> sweep.start(next);
+                default -> {
+                    // The two images could each make something else of a discard.
+                    if (mirror != null && next.kind == Request.Kind.DISCARD) {
+                        complete(0);
+                    } else {
+                        sweep.start(next);
+                    }
+                }
             }
         }
 
         @Override
-        public void extentFound(int errno, int length, boolean zeros) {
+        public void extentFound(int errno, int length, Chain.Content content) {
             Command query = command();
             query.extentLength = Math.min(query.length, length - query.offset % Image.SECTOR_BYTES);
-            query.extentIsZeros = zeros;
+            query.extentContent = content;
             complete(errno);
         }
 
@@ -122,6 +158,11 @@ final class DataPath implements Aligner.Target {
         @Override
         public void run() {
             Command finished = command();
+            if (needsRepeating) {
+                needsRepeating = false;
+                Objects.requireNonNull(mirror).repeat(finished, outcome, this);
+                return;
+            }
             if (holdsClaim) {
                 holdsClaim = false;
                 guard.release(this);

@@ -16,6 +16,7 @@ import java.util.Locale;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Supplier;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
@@ -39,9 +40,10 @@ public final class Disk {
 
     private final Environment environment;
     private final Access access;
-    private final long size;
+
     private final Traffic traffic = new Traffic(this);
     private volatile ImageName name;
+    private volatile long size;
     private volatile List<LayerActivity> layers = List.of();
     private volatile State state = State.PAUSED;
     private volatile List<String> identities = List.of();
@@ -110,9 +112,13 @@ public final class Disk {
         return environment;
     }
 
-    /** Returns the identity of the leaf's file, as {@link FileStatus} gives it, while that is open. */
+    /** Returns the identities of the open files, as {@link FileStatus} gives them, leaf first. */
+    public List<String> identities() {
+        return state == State.PAUSED ? List.of() : identities;
+    }
+
     public Optional<String> leafIdentity() {
-        return state == State.PAUSED ? Optional.empty() : identities.stream().findFirst();
+        return identities().stream().findFirst();
     }
 
     Access access() {
@@ -197,6 +203,66 @@ public final class Disk {
         snapshot.layer().release();
     }
 
+    /** Holds new commands, and does the work once none is in flight. Then the disk goes on with whatever its chain has become. */
+    CompletableFuture<Void> whileDrained(String verb, Supplier<CompletableFuture<Void>> work) {
+        if (state != State.RUNNING) {
+            return CompletableFuture.failedFuture(wrongState(verb));
+        }
+        state = State.PAUSING;
+        CompletableFuture<Void> drained = new CompletableFuture<>();
+        traffic.drain(() -> loop().defer(() -> drained.complete(null)));
+        return drained.thenCompose(_ -> work.get()).whenComplete((_, _) -> adopt(path().chain()));
+    }
+
+    /** Flushes one layer. What follows runs from the loop, and so may close it. */
+    CompletableFuture<Void> flushLayer(int depth) {
+        Chain chain = path().chain();
+        CompletableFuture<Void> flushed = new CompletableFuture<>();
+        if (chain.layer(depth).access() != Access.WRITE) {
+            return Steps.done();
+        }
+        chain.part(depth, depth + 1)
+                .flush(errno -> loop().defer(() -> {
+                    if (errno == 0) {
+                        flushed.complete(null);
+                    } else {
+                        flushed.completeExceptionally(DiskException.of(
+                                errno, chain.layer(depth).name().location() + ": cannot flush"));
+                    }
+                }));
+        return flushed;
+    }
+
+    /** Grows the leaf. After a failure the disk has the old size or the new. {@code prepare} runs first, with no change in flight. */
+    public CompletableFuture<Void> grow(long newSize, Steps.Action prepare) {
+        if (isReadOnly()) {
+            return CompletableFuture.failedFuture(new DiskException(Errno.EROFS, name + ": the disk is read-only"));
+        }
+        return whileDrained(
+                "resize",
+                () -> flushLayer(0)
+                        .thenCompose(_ -> Steps.attempt(() -> {
+                            if (newSize < size) {
+                                throw new DiskException(
+                                        Errno.EINVAL,
+                                        name + ": has " + size + " bytes, and cannot shrink to " + newSize);
+                            }
+                            if (newSize > size) {
+                                Chain chain = path().chain();
+                                chain.layer(0).editor();
+                                chain.requireNamesIntact();
+                                prepare.run();
+                                chain.layer(0).edit((editor, file) -> editor.grow(file, newSize, chain.layer(0)));
+                                recordRunning(chain);
+                            }
+                        })));
+    }
+
+    void recordRunning(Chain chain) throws DiskException {
+        size = chain.size();
+        record(chain.name(), false, chain.identities());
+    }
+
     private interface QuietStep {
         void run(Chain chain, CompletableFuture<Disk> result) throws DiskException;
     }
@@ -237,6 +303,13 @@ public final class Disk {
         }
     }
 
+    /** Resumes after a kill, which may have come between growing the leaf and recording that. */
+    public void takeOver() throws DiskException {
+        Chain chain = Chain.open(name, access, environment);
+        size = Math.max(size, chain.size());
+        runOn(chain);
+    }
+
     /** Takes over {@code chain}, and closes it on failure. */
     private void runOn(Chain chain) throws DiskException {
         try {
@@ -254,6 +327,7 @@ public final class Disk {
     }
 
     private void adopt(Chain chain) {
+        size = chain.size();
         name = chain.name();
         layers = chain.activities();
         identities = chain.identities();

@@ -1,6 +1,7 @@
 package io.tapdisk.internal.disk;
 
 import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
 import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.io.Engines;
@@ -8,7 +9,6 @@ import io.tapdisk.internal.io.EventLoop;
 import java.nio.file.Path;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.CompletionException;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
 
@@ -30,6 +30,8 @@ public final class DiskThread {
     private final CompletableFuture<Disk> opened = new CompletableFuture<>();
     private final CompletableFuture<DiskThread> ended = new CompletableFuture<>();
 
+    private volatile Optional<Merge> merge = Optional.empty();
+
     private DiskThread() {}
 
     public static DiskThread open(ImageName name, boolean readOnly, Drivers drivers) throws DiskException {
@@ -41,7 +43,7 @@ public final class DiskThread {
             throws DiskException {
         DiskThread thread = new DiskThread();
         Thread.ofPlatform().daemon().name("disk").start(() -> thread.serve(drivers, keeper, conditions, opener));
-        await(thread.opened);
+        Steps.await(thread.opened);
         return thread;
     }
 
@@ -79,7 +81,7 @@ public final class DiskThread {
                 result.completeExceptionally(e);
             }
         });
-        return await(result);
+        return Steps.await(result);
     }
 
     public void run(Consumer<Disk> action) throws DiskException {
@@ -89,8 +91,46 @@ public final class DiskThread {
         });
     }
 
+    /** Starts a merge. Pausing or closing the disk cancels it. */
+    public Merge startMerge(MergePlan plan) throws DiskException {
+        requireNoMerge();
+        merge = Optional.of(call(disk -> Merge.start(disk, plan)));
+        return merge.orElseThrow();
+    }
+
+    public Optional<Merge> runningMerge() {
+        return merge.filter(job -> !job.result().isDone());
+    }
+
+    public void requireNoMerge() throws DiskException {
+        Optional<Merge> running = runningMerge();
+        if (running.isPresent()) {
+            throw new DiskException(
+                    Errno.EBUSY,
+                    disk().name() + ": a merge into " + running.get().base().location()
+                            + " is running; wait for it, or cancel it");
+        }
+    }
+
+    /** Returns once no merge is running. */
+    public void cancelMerge() throws DiskException {
+        Optional<Merge> running = runningMerge();
+        if (running.isPresent()) {
+            run(_ -> running.get().cancel());
+            running.get().result().exceptionally(_ -> running.get()).join();
+        }
+    }
+
+    /** See {@link Disk#grow}. */
+    public void grow(long size, Steps.Action prepare) throws DiskException {
+        requireNoMerge();
+        flushAhead();
+        Steps.await(call(disk -> disk.grow(size, prepare)));
+    }
+
     public void pause() throws DiskException {
-        await(call(Disk::pause));
+        cancelMerge();
+        Steps.await(call(Disk::pause));
     }
 
     public void resume(ImageName image) throws DiskException {
@@ -105,10 +145,11 @@ public final class DiskThread {
      * image, and the child is removed.
      */
     public void snapshot(Path child, long capacity) throws DiskException {
+        requireNoMerge();
         Snapshot snapshot = Snapshot.prepare(disk(), child, capacity);
         try {
             flushAhead();
-            await(call(disk -> {
+            Steps.await(call(disk -> {
                 if (disk.state() != Disk.State.PAUSED) {
                     return disk.moveOnTo(snapshot);
                 }
@@ -126,26 +167,16 @@ public final class DiskThread {
         long previous = Long.MAX_VALUE;
         for (int round = 0; round < MAX_FLUSHES_AHEAD && previous > SHORT_FLUSH_NANOS; round++) {
             long start = System.nanoTime();
-            await(call(Disk::flushAhead));
+            Steps.await(call(Disk::flushAhead));
             previous = System.nanoTime() - start;
         }
     }
 
     /** Closes the disk and ends the thread. Its front ends must have been detached. */
     public void close() throws DiskException {
+        cancelMerge();
         CompletableFuture<Disk> closed = call(Disk::close);
         ended.join();
-        await(closed);
-    }
-
-    private static <T> T await(CompletableFuture<T> future) throws DiskException {
-        try {
-            return future.join();
-        } catch (CompletionException e) {
-            if (e.getCause() instanceof DiskException failure) {
-                throw failure;
-            }
-            throw e;
-        }
+        Steps.await(closed);
     }
 }

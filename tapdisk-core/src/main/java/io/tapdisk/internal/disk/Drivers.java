@@ -58,6 +58,12 @@ public final class Drivers {
         return new ImageName(name.type(), find(name).absolute(name.location()));
     }
 
+    /** Returns these drivers with one replaced. */
+    public Drivers with(Driver replacement) {
+        return new Drivers(
+                Stream.concat(Stream.of(replacement), byType.values().stream()).toList(), keyed);
+    }
+
     public boolean has(String type) {
         return byType.containsKey(type);
     }

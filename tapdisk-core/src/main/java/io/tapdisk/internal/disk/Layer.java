@@ -10,6 +10,7 @@ import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
 import io.tapdisk.driver.Timer;
 import io.tapdisk.internal.file.AlignedFile;
+import io.tapdisk.internal.file.ImageEditor;
 import io.tapdisk.internal.stats.LayerActivity;
 import io.tapdisk.internal.sys.Mapping;
 import java.lang.foreign.Arena;
@@ -28,21 +29,24 @@ import org.jspecify.annotations.Nullable;
 /** One image of a chain, with everything that was lent to it. */
 final class Layer implements Host, Storage {
     private final Environment environment;
-    private final Access access;
+
     private final Set<Path> filesOfChain;
     private final Storage reach;
     private final LayerActivity activity;
     private final List<ImageFile> files = new ArrayList<>();
     private final List<Timer> timers = new ArrayList<>();
+    private Access access;
+    private boolean isLeaf;
     private @Nullable Arena arena;
     private @Nullable Image image;
 
-    private Layer(ImageName name, Environment environment, Access access, Set<Path> filesOfChain, boolean namedByUser) {
+    private Layer(ImageName name, Environment environment, Access access, Set<Path> filesOfChain, boolean isLeaf) {
+        this.isLeaf = isLeaf;
         this.environment = environment;
         this.access = access;
         this.filesOfChain = filesOfChain;
         activity = new LayerActivity(name);
-        Set<Path> named = namedByUser ? Set.of(Path.of(name.location())) : Set.of();
+        Set<Path> named = isLeaf ? Set.of(Path.of(name.location())) : Set.of();
         reach = environment.confined(environment.storage(), named);
     }
 
@@ -77,6 +81,105 @@ final class Layer implements Host, Storage {
         return layer;
     }
 
+    /** A change to the structure of a layer's file. */
+    interface Edit {
+        void apply(ImageEditor editor, ImageFile file) throws DiskException;
+    }
+
+    ImageEditor editor() throws DiskException {
+        if (environment.drivers().find(name()) instanceof ImageEditor.Provider provider) {
+            return provider.editor();
+        }
+        throw new DiskException(Errno.EOPNOTSUPP, name() + ": an image of this type cannot be resized or merged");
+    }
+
+    AlignedFile file() {
+        return (AlignedFile) files.getFirst();
+    }
+
+    /** Layers are linked and reopened by name, so the name must not have been given to another file. */
+    void requireNameIntact() throws DiskException {
+        if (!files.isEmpty()) {
+            try (ImageFile named = reach.open(file().path(), Access.INSPECT)) {
+                if (!AlignedFile.identityOf(named).equals(AlignedFile.identityOf(file()))) {
+                    throw new DiskException(
+                            Errno.EINVAL, file().path() + ": is no longer the file that the disk has open");
+                }
+            }
+        }
+    }
+
+    /** Edits the file between closing the image and opening it again. No request may be in flight, and changes are flushed. */
+    void edit(Edit edit) throws DiskException {
+        ImageEditor editor = editor();
+        boolean isReader = access != Access.WRITE;
+        if (isReader) {
+            file().admitWrites();
+        }
+        try {
+            closeImage();
+            edit.apply(editor, file());
+        } catch (DiskException e) {
+            try {
+                openImage();
+            } catch (DiskException also) {
+                e.addSuppressed(also);
+            }
+            throw e;
+        } finally {
+            if (isReader) {
+                admitReaders();
+            }
+        }
+        openImage();
+    }
+
+    /** Opens the image again in another role. No request may be in flight; changes that are not flushed may be lost. */
+    void reopen(Access wanted, boolean asLeaf) throws DiskException {
+        if (wanted == Access.WRITE) {
+            file().admitWrites();
+        }
+        try {
+            closeImage();
+        } finally {
+            access = wanted;
+            isLeaf = asLeaf;
+            if (wanted != Access.WRITE) {
+                admitReaders();
+            }
+        }
+        openImage();
+    }
+
+    private void closeImage() throws DiskException {
+        Image closing = image();
+        image = new ClosedImage(closing.size(), this::openImage);
+        try {
+            closing.close();
+        } finally {
+            takeBackLoans();
+        }
+    }
+
+    private Image openImage() throws DiskException {
+        try {
+            image = environment.drivers().find(name()).open(name().location(), this);
+            return image;
+        } catch (DiskException e) {
+            takeBackLoans();
+            throw e;
+        } finally {
+            files.removeIf(file -> AlignedFile.identityOf(file).isEmpty());
+        }
+    }
+
+    /** The leaf is about to be a parent. */
+    void retire() {
+        access = Access.READ;
+        isLeaf = false;
+        admitReaders();
+    }
+
     ImageName name() {
         return activity.name();
     }
@@ -105,6 +208,9 @@ final class Layer implements Host, Storage {
 
     @Override
     public ImageFile open(Path path, Access wanted) throws DiskException {
+        if (wanted != Access.INSPECT && image instanceof ClosedImage) {
+            return file();
+        }
         if (wanted != Access.INSPECT && !filesOfChain.add(locate(path).orElse(path))) {
             throw new DiskException(Errno.ELOOP, path + ": loop of parents: the image is its own ancestor");
         }
@@ -130,7 +236,7 @@ final class Layer implements Host, Storage {
 
     @Override
     public Optional<MemorySegment> keep(long bytes) throws DiskException {
-        return access == Access.WRITE && environment.keeper().isPresent()
+        return isLeaf && access == Access.WRITE && environment.keeper().isPresent()
                 ? Optional.of(environment.keeper().get().memoryOf(name(), bytes, arena()))
                 : Optional.empty();
     }
@@ -158,7 +264,7 @@ final class Layer implements Host, Storage {
         return files.stream().flatMap(file -> AlignedFile.identityOf(file).stream());
     }
 
-    void admitReaders() {
+    private void admitReaders() {
         for (ImageFile file : files) {
             if (file instanceof AlignedFile locked) {
                 locked.admitReaders();
@@ -175,10 +281,16 @@ final class Layer implements Host, Storage {
     }
 
     void release() {
-        timers.forEach(Timer::stop);
         files.forEach(ImageFile::close);
+        takeBackLoans();
+    }
+
+    private void takeBackLoans() {
+        timers.forEach(Timer::stop);
+        timers.clear();
         if (arena != null) {
             arena.close();
+            arena = null;
         }
     }
 }

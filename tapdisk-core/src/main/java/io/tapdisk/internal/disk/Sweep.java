@@ -78,8 +78,8 @@ final class Sweep implements Runnable, Completion, Chain.ExtentListener {
     }
 
     @Override
-    public void extentFound(int errno, int length, boolean zeros) {
-        if (errno == 0 && zeros) {
+    public void extentFound(int errno, int length, Chain.Content content) {
+        if (errno == 0 && content != Chain.Content.DATA) {
             stepBytes = length;
             complete(0);
         } else {

@@ -220,6 +220,16 @@ public final class AlignedFile implements ImageFile {
         }
     }
 
+    /** See {@link RawFile#admitWrites}. */
+    public void admitWrites() throws DiskException {
+        raw.admitWrites();
+    }
+
+    /** See {@link RawFile#changeStamp}. */
+    public Optional<String> changeStamp() {
+        return raw.changeStamp();
+    }
+
     @Override
     public void close() {
         if (!closed) {

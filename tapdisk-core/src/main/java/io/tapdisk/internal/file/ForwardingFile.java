@@ -1,7 +1,9 @@
 package io.tapdisk.internal.file;
 
+import io.tapdisk.DiskException;
 import io.tapdisk.internal.io.Operation;
 import java.nio.file.Path;
+import java.util.Optional;
 
 /** A layer over another file, which changes only how its operations are carried out. */
 public abstract class ForwardingFile implements RawFile {
@@ -49,6 +51,16 @@ public abstract class ForwardingFile implements RawFile {
     @Override
     public void admitReaders() {
         file.admitReaders();
+    }
+
+    @Override
+    public void admitWrites() throws DiskException {
+        file.admitWrites();
+    }
+
+    @Override
+    public Optional<String> changeStamp() {
+        return file.changeStamp();
     }
 
     @Override

@@ -15,6 +15,8 @@ import java.lang.foreign.Arena;
 import java.lang.foreign.ValueLayout;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.Optional;
+import java.util.TreeMap;
 import java.util.function.Consumer;
 
 /** An open, locked file or block device, with direct I/O unless its file system refuses. */
@@ -30,18 +32,24 @@ final class LinuxFile implements RawFile {
     private final boolean direct;
     private final long initialSize;
     private final int alignment;
+    private final boolean openedForWriting;
+    /** The same as {@code fd}, which holds the locks, unless a reader has been made a writer. */
+    private int ioFd;
+
     private int writeThroughFd = -1;
 
     private LinuxFile(Path path, int fd, Access access, Consumer<Operation> engine) throws DiskException {
         this.path = path;
         this.fd = fd;
         this.engine = engine;
+        ioFd = fd;
+        openedForWriting = access == Access.WRITE;
         FileStatus status = FileStatus.of(fd, path);
         requireStorage(status, path);
         blockDevice = status.isBlockDevice();
         identity = status.identity();
-        if (blockDevice && access == Access.WRITE && queryDevice(BLKROGET) != 0) {
-            throw new DiskException(Errno.EROFS, path + ": the device is read-only");
+        if (openedForWriting) {
+            requireWritableDevice();
         }
         ImageLocks.acquire(fd, access, path);
         initialSize = Syscall.check(Syscall.LSEEK.call(fd, 0, Descriptors.SEEK_END), path.toString());
@@ -69,6 +77,12 @@ final class LinuxFile implements RawFile {
         }
         if (!status.isRegularFile() && !status.isBlockDevice()) {
             throw new DiskException(Errno.EINVAL, path + ": not a regular file or a block device");
+        }
+    }
+
+    private void requireWritableDevice() throws DiskException {
+        if (blockDevice && queryDevice(BLKROGET) != 0) {
+            throw new DiskException(Errno.EROFS, path + ": the device is read-only");
         }
     }
 
@@ -143,7 +157,7 @@ final class LinuxFile implements RawFile {
 
     private Operation aim(Operation operation) {
         if (operation.kind() != Operation.Kind.WRITE_THROUGH) {
-            return operation.on(fd, direct);
+            return operation.on(ioFd, direct);
         }
         if (writeThroughFd < 0) {
             // If this fails, so does the operation, and the next one tries again.
@@ -158,7 +172,41 @@ final class LinuxFile implements RawFile {
     }
 
     @Override
+    public void admitWrites() throws DiskException {
+        try {
+            ImageLocks.acquire(fd, Access.WRITE, path);
+            if (!openedForWriting && ioFd == fd) {
+                requireWritableDevice();
+                int flags = Descriptors.O_RDWR
+                        | (direct ? Descriptors.O_DIRECT : 0)
+                        | (blockDevice ? Descriptors.O_EXCL : 0);
+                ioFd = (int) Syscall.check(
+                        Descriptors.tryOpen(Descriptors.pathOf(fd), flags), path + ": cannot open for writing");
+            }
+        } catch (DiskException e) {
+            admitReaders();
+            throw e;
+        }
+    }
+
+    @Override
+    public Optional<String> changeStamp() {
+        try {
+            return blockDevice
+                    ? Optional.empty()
+                    : Optional.of(new TreeMap<>(
+                                    Files.readAttributes(Descriptors.pathOf(fd), "unix:ino,size,lastModifiedTime"))
+                            .toString());
+        } catch (IOException unknown) {
+            return Optional.empty();
+        }
+    }
+
+    @Override
     public void close() {
+        if (ioFd != fd) {
+            Descriptors.close(ioFd);
+        }
         if (writeThroughFd >= 0) {
             Descriptors.close(writeThroughFd);
         }

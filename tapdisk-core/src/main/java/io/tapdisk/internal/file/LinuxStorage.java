@@ -36,7 +36,11 @@ public final class LinuxStorage extends FileStorage {
     }
 
     public static LinuxStorage on(IoEngine engine) {
-        return new LinuxStorage(engine::submit, file -> file, Optional.empty());
+        return submittingTo(engine::submit);
+    }
+
+    public static LinuxStorage submittingTo(Consumer<Operation> engine) {
+        return new LinuxStorage(engine, file -> file, Optional.empty());
     }
 
     /** Returns storage whose files wait out a failure for up to {@code timeout}. */

@@ -1,7 +1,9 @@
 package io.tapdisk.internal.file;
 
+import io.tapdisk.DiskException;
 import io.tapdisk.internal.io.Operation;
 import java.nio.file.Path;
+import java.util.Optional;
 
 /** A file as the kernel offers it: transfers must be aligned, and may come back short. Tests simulate this. */
 public interface RawFile {
@@ -28,6 +30,12 @@ public interface RawFile {
 
     /** Keeps only a reader's locks, since the file has had its last change. */
     void admitReaders();
+
+    /** Makes a file that was opened for reading writable, with a writer's locks. On failure it keeps a reader's. */
+    void admitWrites() throws DiskException;
+
+    /** Returns a text that differs once the content has changed, even across a reboot; or nothing if that cannot be told. */
+    Optional<String> changeStamp();
 
     void close();
 }

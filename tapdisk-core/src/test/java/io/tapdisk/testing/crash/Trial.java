@@ -11,6 +11,7 @@ import io.tapdisk.testing.SectorHistory;
 import io.tapdisk.testing.SimulatedStorage;
 import java.time.Duration;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
 import java.util.Random;
 import java.util.SplittableRandom;
@@ -37,7 +38,11 @@ final class Trial {
         // The cuts have randomness of their own, so that a run is the same however often it is cut.
         this.random = new Random(random.nextLong());
         client = DiskClient.patient(storage, image, timeout, subject.drivers(random));
-        found = client.readAll();
+        byte[] all = client.readAll();
+        found = Arrays.copyOf(all, Math.min(all.length, subject.sectors() * 512));
+        assertThat(Arrays.mismatch(all, Arrays.copyOf(found, all.length)))
+                .as("the first byte of new space that is not zero")
+                .isEqualTo(-1);
         history = SectorHistory.startingAt(found);
         load = new Load(client, history, new Random(random.nextLong()));
     }

@@ -1,15 +1,22 @@
 package io.tapdisk.internal.control;
 
+import java.util.List;
+
 /**
  * What blktap's list has no room for.
  *
  * @param image {@code TYPE:PATH}, of any length
  * @param address what {@code tapdisk2} prints: the block device, or else the NBD URI
  * @param node the file behind that address
- * @param identity that of the leaf's file while it is open, so that nobody need ask storage that may hang
+ * @param files the identities of the open files, leaf first, so that nobody need ask storage that may hang
  */
 public record Description(
-        String image, String address, String node, String nbdUri, String frontend, String engine, String identity) {
+        String image, String address, String node, String nbdUri, String frontend, String engine, List<String> files) {
+    /** Returns that of the leaf, or the empty string. */
+    String identity() {
+        return files.isEmpty() ? "" : files.getFirst();
+    }
+
     public boolean hasDevice() {
         return !nbdUri.equals(address);
     }
@@ -22,7 +29,8 @@ public record Description(
                 .with("nbd", nbdUri)
                 .with("frontend", frontend)
                 .with("engine", engine)
-                .with("identity", identity);
+                .with("identity", identity())
+                .with("files", String.join(" ", files));
     }
 
     static Description decode(Fields fields) {
@@ -33,6 +41,6 @@ public record Description(
                 fields.text("nbd"),
                 fields.text("frontend"),
                 fields.text("engine"),
-                fields.text("identity"));
+                List.of(fields.optional("files").orElse(fields.text("identity")).split(" ", -1)));
     }
 }

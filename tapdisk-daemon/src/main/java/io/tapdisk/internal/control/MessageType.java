@@ -24,7 +24,12 @@ public enum MessageType {
     SNAPSHOT(0x1005),
     /** An open with what blktap's has no room for. */
     SERVE(0x1007),
-    RECOVER(0x1009);
+    RECOVER(0x1009),
+    /** Answered when the merge has ended. */
+    COMMIT(0x100b),
+    COMMIT_PROGRESS(0x100d),
+    COMMIT_CANCEL(0x100f),
+    RESIZE(0x1011);
 
     static final int ERROR = 1;
 

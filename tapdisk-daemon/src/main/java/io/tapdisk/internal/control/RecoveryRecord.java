@@ -275,7 +275,8 @@ public final class RecoveryRecord implements Keeper {
         if (deleted) {
             return;
         }
-        if (isOn(leaf) && !paused && !isPaused() && !files.equals(files())) {
+        // A merge takes ancestors away, and a kill can come before that is recorded.
+        if (isOn(leaf) && !paused && !isPaused() && !files().containsAll(files)) {
             throw replaced();
         }
         Fields next = Fields.decode(fields.encode())

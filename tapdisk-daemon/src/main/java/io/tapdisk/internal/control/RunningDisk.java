@@ -2,6 +2,7 @@ package io.tapdisk.internal.control;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
+import io.tapdisk.internal.disk.Steps;
 import io.tapdisk.internal.sys.FileStatus;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -22,7 +23,7 @@ public record RunningDisk(ControlClient daemon, int minor) {
             List<ControlClient> candidates, Consumer<DiskException> onSilence) {
         // All are asked at once, so that silent ones cost one wait between them.
         Map<ControlClient, CompletableFuture<List<Listing>>> answers = new LinkedHashMap<>();
-        candidates.forEach(daemon -> answers.put(daemon, askForList(daemon)));
+        candidates.forEach(daemon -> answers.put(daemon, Steps.onNewThread(daemon::list)));
         Map<ControlClient, List<Listing>> daemons = new LinkedHashMap<>();
         answers.forEach((daemon, answer) -> {
             try {
@@ -39,18 +40,6 @@ public record RunningDisk(ControlClient daemon, int minor) {
             }
         });
         return daemons;
-    }
-
-    private static CompletableFuture<List<Listing>> askForList(ControlClient daemon) {
-        return CompletableFuture.supplyAsync(
-                () -> {
-                    try {
-                        return daemon.list();
-                    } catch (DiskException e) {
-                        throw new CompletionException(e);
-                    }
-                },
-                task -> Thread.ofPlatform().daemon().start(task));
     }
 
     /** Finds the disk behind any path to its device, socket or marker. */
@@ -76,6 +65,16 @@ public record RunningDisk(ControlClient daemon, int minor) {
                 leaf,
                 disk -> disk.describe()
                         .filter(served -> served.identity().equals(identity))
+                        .isPresent());
+    }
+
+    /** Finds a disk of ours that has the file open, as any of its layers. */
+    public static Optional<RunningDisk> using(Path layer) throws DiskException {
+        String identity = FileStatus.identityOf(layer).orElse("none");
+        return find(
+                layer,
+                disk -> disk.describe()
+                        .filter(served -> served.files().contains(identity))
                         .isPresent());
     }
 
@@ -115,5 +114,10 @@ public record RunningDisk(ControlClient daemon, int minor) {
 
     public void snapshot(SnapshotRequest request) throws DiskException {
         daemon.call(request.encode(minor), ControlClient.UNLIMITED);
+    }
+
+    public void resize(long size) throws DiskException {
+        daemon.call(
+                Message.request(MessageType.RESIZE, minor, new Fields().with("size", size)), ControlClient.UNLIMITED);
     }
 }

@@ -3,7 +3,9 @@ package io.tapdisk.internal.daemon;
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
+import io.tapdisk.internal.control.CommitRequest;
 import io.tapdisk.internal.control.ControlServer;
+import io.tapdisk.internal.control.Fields;
 import io.tapdisk.internal.control.Json;
 import io.tapdisk.internal.control.Message;
 import io.tapdisk.internal.control.MessageType;
@@ -11,6 +13,7 @@ import io.tapdisk.internal.control.OpenRequest;
 import io.tapdisk.internal.control.Replies;
 import io.tapdisk.internal.control.SnapshotRequest;
 import io.tapdisk.internal.disk.Drivers;
+import io.tapdisk.internal.disk.Merge;
 import io.tapdisk.internal.sys.ThisProcess;
 import java.util.List;
 import java.util.Optional;
@@ -38,6 +41,16 @@ final class Dispatcher implements ControlServer.Handler {
             case STATS -> List.of(Replies.stats(minor, Json.write(stats(minor))));
             case DISK_INFO -> List.of(image(type, minor, slot(minor).requireOpen()));
             case DESCRIBE -> List.of(describe(type, minor, slot(minor).requireOpen()));
+            case COMMIT_PROGRESS -> {
+                Merge.Status status = slot(minor).requireMerge().status();
+                yield List.of(Replies.followedBy(
+                        new Fields()
+                                .with("done", status.done())
+                                .with("total", status.total())
+                                .encode(),
+                        type,
+                        minor));
+            }
             default -> {
                 if (!changes.tryAcquire()) {
                     throw new DiskException(
@@ -73,6 +86,17 @@ final class Dispatcher implements ControlServer.Handler {
                                 resume.changeLog());
             }
             case SNAPSHOT -> slot(minor).snapshot(SnapshotRequest.decode(request));
+            case COMMIT -> {
+                return Replies.followedBy(
+                        slot(minor)
+                                .commit(CommitRequest.decode(request))
+                                .encode()
+                                .encode(),
+                        type,
+                        minor);
+            }
+            case COMMIT_CANCEL -> slot(minor).cancelCommit();
+            case RESIZE -> slot(minor).resize(request.fields().number("size"));
             case CLOSE, FORCE_CLOSE -> {
                 return Replies.followedBy(daemon.close(slot(minor), type == MessageType.FORCE_CLOSE), type, minor);
             }

@@ -109,7 +109,7 @@ final class Opening {
         List<DiskException> failures = new ArrayList<>();
         Patience.whileBusy(DEAD_LOCK_PATIENCE, () -> {
             try {
-                disk.resume(image);
+                disk.takeOver();
                 return 0;
             } catch (DiskException e) {
                 failures.add(e);

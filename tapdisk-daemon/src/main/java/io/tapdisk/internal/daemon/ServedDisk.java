@@ -3,6 +3,7 @@ package io.tapdisk.internal.daemon;
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
+import io.tapdisk.driver.Image;
 import io.tapdisk.internal.control.Description;
 import io.tapdisk.internal.control.Json;
 import io.tapdisk.internal.control.RecoveryRecord;
@@ -92,7 +93,7 @@ final class ServedDisk {
                 nbd.orElseThrow().address(),
                 frontendName,
                 disk().loop().engine().name(),
-                disk().leafIdentity().orElse(""));
+                disk().identities());
     }
 
     Json.Members stats(int minor) {
@@ -174,7 +175,25 @@ final class ServedDisk {
         imageChanged();
     }
 
-    private void imageChanged() {
+    /** Grows the disk, and then its block device. A device that could not follow is found out first. */
+    void resize(long size) throws DiskException {
+        if (size % Image.SECTOR_BYTES != 0) {
+            throw new DiskException(Errno.EINVAL, "a size of " + size + " bytes is not whole sectors");
+        }
+        if (device.isPresent()) {
+            device.get().requireGrowable();
+        }
+        thread.grow(size, () -> {
+            if (changeLog.isPresent()) {
+                changeLog.get().growTo(size);
+            }
+        });
+        if (device.isPresent()) {
+            device.get().grown(disk().size());
+        }
+    }
+
+    void imageChanged() {
         device.ifPresent(attached -> attached.imageChanged(disk().name()));
     }
 

@@ -3,11 +3,17 @@ package io.tapdisk.internal.daemon;
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
+import io.tapdisk.internal.control.CommitRequest;
 import io.tapdisk.internal.control.Listing;
 import io.tapdisk.internal.control.Minor;
 import io.tapdisk.internal.control.OpenRequest;
 import io.tapdisk.internal.control.RecoveryRecord;
 import io.tapdisk.internal.control.SnapshotRequest;
+import io.tapdisk.internal.disk.DiskThread;
+import io.tapdisk.internal.disk.Merge;
+import io.tapdisk.internal.disk.MergePlan;
+import io.tapdisk.internal.disk.Pace;
+import io.tapdisk.internal.disk.Steps;
 import io.tapdisk.internal.file.DiskKey;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.internal.frontend.Frontends;
@@ -25,6 +31,7 @@ final class Slot implements Owner {
     private volatile @Nullable ServedDisk served;
 
     private volatile boolean pauseRequested;
+    private Optional<CommitRequest> lastCommit = Optional.empty();
     private boolean detached;
 
     Slot(Minor minor, Consumer<Slot> onRemove) {
@@ -135,6 +142,57 @@ final class Slot implements Owner {
     synchronized void snapshot(SnapshotRequest request) throws DiskException {
         requireOpen().snapshot(request);
         log(requireOpen(), "made as a snapshot");
+    }
+
+    synchronized void resize(long size) throws DiskException {
+        requireOpen().resize(size);
+        log(requireOpen(), "grown to " + size + " bytes");
+    }
+
+    /** Waits for the merge without holding up other changes, which cancel it or are refused. */
+    CommitRequest.Outcome commit(CommitRequest request) throws DiskException {
+        Merge merge = Steps.await(startOrJoin(request).result());
+        synchronized (this) {
+            if (openDisk().isPresent()) {
+                requireOpen().imageChanged();
+                merge.trimOldLeaf();
+                log(requireOpen(), "merged into " + merge.base());
+            }
+        }
+        return CommitRequest.Outcome.of(merge);
+    }
+
+    /** A merge outlives a client that was killed, and asking again waits for it. */
+    private synchronized Merge startOrJoin(CommitRequest request) throws DiskException {
+        DiskThread thread = requireOpen().thread();
+        Optional<Merge> running = thread.runningMerge();
+        if (running.isPresent() && lastCommit.filter(request::asksTheSameAs).isPresent()) {
+            thread.run(_ -> running.get().limitRate(request.bytesPerSecond()));
+            return running.get();
+        }
+        thread.requireNoMerge();
+        MergePlan plan = MergePlan.of(
+                thread.disk(),
+                request.top(),
+                request.base(),
+                request.relinks(),
+                Pace.FULL.limitedTo(request.bytesPerSecond()));
+        RecoveryRecord.requireWritable(
+                Path.of(thread.disk().layers().get(plan.base()).name().location()));
+        lastCommit = Optional.of(request);
+        return thread.startMerge(plan);
+    }
+
+    Merge requireMerge() throws DiskException {
+        return requireOpen()
+                .thread()
+                .runningMerge()
+                .orElseThrow(() -> new DiskException(Errno.ENOENT, "minor " + number() + " has no merge running"));
+    }
+
+    synchronized void cancelCommit() throws DiskException {
+        requireMerge();
+        requireOpen().thread().cancelMerge();
     }
 
     /** Does nothing unless a disk is open. Returns a warning for the user, or nothing. */

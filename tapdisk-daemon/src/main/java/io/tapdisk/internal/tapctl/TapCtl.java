@@ -24,6 +24,8 @@ import picocli.CommandLine;
             MajorCommand.class,
             CheckCommand.class,
             SnapshotCommand.class,
+            CommitCommand.class,
+            ResizeCommand.class,
             RecoverCommand.class,
             TopCommand.class
         },

@@ -7,6 +7,7 @@ import io.tapdisk.internal.file.Confinement;
 import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.vhd.format.Ancestry;
 import java.nio.file.Path;
+import java.util.Optional;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
@@ -15,6 +16,10 @@ import picocli.CommandLine.Option;
 public final class Reach {
     @Option(names = "--confine", paramLabel = "DIR", description = "Refuse parents outside this folder.")
     private @Nullable Path folder;
+
+    Optional<Confinement> confinement() throws DiskException {
+        return folder == null ? Optional.empty() : Optional.of(Confinement.to(folder));
+    }
 
     public Storage from(Path named) throws DiskException {
         return folder == null

@@ -173,11 +173,4 @@ public final class Batmap {
         fullBlocks.clear();
         wrongOnDisk = false;
     }
-
-    /** Durably withdraws the claims on the blocks below {@code end}, which must precede their removal from the table. */
-    public void withdrawBelow(ImageFile file, int end) throws DiskException {
-        wrongOnDisk |= !fullBlocks.get(0, end).isEmpty();
-        fullBlocks.clear(0, end);
-        update(file, new BitSet());
-    }
 }

@@ -12,14 +12,14 @@ import java.util.List;
 import java.util.Optional;
 
 /** Keeps the batmap of an image that is being written. New claims wait for the close, since a clear bit is always safe. */
-final class FullBlocks {
+final class BatmapWriter {
     private final ImageFile file;
     private final Optional<Batmap> batmap;
     private final MemorySegment header;
     private final BitSet toClaim = new BitSet();
     private final ArrayDeque<Completion> waiting = new ArrayDeque<>();
 
-    FullBlocks(ImageFile file, Optional<Batmap> batmap, Host host) {
+    BatmapWriter(ImageFile file, Optional<Batmap> batmap, Host host) {
         this.file = file;
         this.batmap = batmap;
         header = host.allocate(Batmap.HEADER_BYTES);

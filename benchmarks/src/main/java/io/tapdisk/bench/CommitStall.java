@@ -1,0 +1,125 @@
+package io.tapdisk.bench;
+
+import io.tapdisk.DiskException;
+import io.tapdisk.internal.control.CommitRequest;
+import io.tapdisk.internal.control.RunningDisk;
+import io.tapdisk.internal.control.SnapshotRequest;
+import io.tapdisk.internal.disk.Steps;
+import io.tapdisk.internal.util.Progress;
+import java.io.IOException;
+import java.io.PrintWriter;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Locale;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.concurrent.locks.LockSupport;
+import java.util.regex.Pattern;
+import java.util.stream.Stream;
+
+/** How long a verifying client at full speed waits while the leaf of a deep chain is merged to its base. */
+final class CommitStall {
+    private static final int DEPTH = 30;
+    private static final int MEBIBYTES_PER_LAYER = Workload.DISK_MEBIBYTES / DEPTH;
+    private static final int LOAD_MEBIBYTES = 256;
+    private static final Duration BEFORE = Duration.ofSeconds(5);
+
+    /** One pass of the client: it writes its whole range at random, and reads all of it back. */
+    private record Pass(long toNanos, double slowestMillis) {}
+
+    private CommitStall() {}
+
+    static void run(Path folder, Path socket, PrintWriter out) throws IOException {
+        String prefix = folder.resolve("commit-").toString();
+        Programs.run(
+                SideBySide.BIN + "vhd-util",
+                "create",
+                "-n",
+                prefix + 0,
+                "-s",
+                Integer.toString(Workload.DISK_MEBIBYTES));
+        try (Contestant daemon = Contestant.tapdisk(Path.of(prefix + 0), socket)) {
+            RunningDisk disk = RunningDisk.at(socket).orElseThrow();
+            for (int layer = 1; layer < DEPTH; layer++) {
+                fio(
+                        daemon,
+                        "--rw=write",
+                        "--bs=1M",
+                        "--offset=" + layer * MEBIBYTES_PER_LAYER + "M",
+                        "--size=" + MEBIBYTES_PER_LAYER + "M");
+                disk.snapshot(new SnapshotRequest(prefix + layer, 0, Optional.empty()));
+            }
+            AtomicBoolean enough = new AtomicBoolean();
+            CompletableFuture<List<Pass>> load = Steps.onNewThread(() -> verifyUntil(enough, daemon));
+            LockSupport.parkNanos(BEFORE.toNanos());
+            long start = System.nanoTime();
+            CommitRequest.Outcome outcome =
+                    new CommitRequest(Optional.empty(), Optional.empty(), true, 0).runOn(disk, Progress.UNSEEN);
+            long end = System.nanoTime();
+            enough.set(true);
+            List<Pass> passes = Steps.await(load);
+
+            out.printf(
+                    Locale.ROOT, "%nCommitting a chain of %d under fio --verify, 4 KiB at random, depth 32%n", DEPTH);
+            out.printf(
+                    Locale.ROOT,
+                    "  %,d MiB merged in %.1f s, with no error%n",
+                    outcome.copiedBytes() >> 20,
+                    (end - start) / 1e9);
+            out.printf(
+                    Locale.ROOT,
+                    "  the longest stall: %.0f ms, and %.0f ms before the merge%n",
+                    slowest(passes.stream().filter(pass -> pass.toNanos() - start > 0)),
+                    slowest(passes.stream().filter(pass -> pass.toNanos() - start <= 0)));
+        }
+        for (int layer = 0; layer < DEPTH; layer++) {
+            Files.delete(Path.of(prefix + layer));
+        }
+    }
+
+    private static double slowest(Stream<Pass> passes) {
+        return passes.mapToDouble(Pass::slowestMillis).max().orElse(Double.NaN);
+    }
+
+    private static List<Pass> verifyUntil(AtomicBoolean enough, Contestant daemon) throws DiskException {
+        List<Pass> passes = new ArrayList<>();
+        try {
+            while (!enough.get()) {
+
+                String report = fio(
+                        daemon,
+                        "--rw=randwrite",
+                        "--bs=4k",
+                        "--size=" + LOAD_MEBIBYTES + "M",
+                        "--randrepeat=0",
+                        "--verify=crc32c",
+                        "--verify_fatal=1",
+                        "--verify_state_save=0");
+                passes.add(new Pass(
+                        System.nanoTime(),
+                        Pattern.compile("\"clat_ns\" : \\{[^}]*?\"max\" : (\\d+)")
+                                .matcher(report)
+                                .results()
+                                .mapToDouble(found -> Long.parseLong(found.group(1)) / 1e6)
+                                .max()
+                                .orElseThrow()));
+            }
+            return passes;
+        } catch (IOException e) {
+            throw DiskException.of(e, "the verifying client");
+        }
+    }
+
+    private static String fio(Contestant daemon, String... options) throws IOException {
+        return Programs.run(Stream.of(
+                        List.of("fio", "--name=commit", "--output-format=json", "--iodepth=32"),
+                        daemon.fioOptions(),
+                        List.of(options))
+                .flatMap(List::stream)
+                .toArray(String[]::new));
+    }
+}

@@ -1,0 +1,298 @@
+package io.tapdisk.internal.disk;
+
+import io.tapdisk.DiskException;
+import io.tapdisk.driver.Image;
+import io.tapdisk.driver.Request;
+import io.tapdisk.driver.Timer;
+import io.tapdisk.internal.align.OverlapGuard;
+import io.tapdisk.internal.io.EventLoop;
+import io.tapdisk.internal.stats.Counter;
+import io.tapdisk.internal.sys.Mapping;
+import io.tapdisk.internal.sys.Memory;
+import java.util.ArrayDeque;
+import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
+
+/** Copies what some layers hold into another, many chunks at a time, in rounds that end with nothing in flight. */
+final class Copier implements AutoCloseable {
+    static final long NO_WITNESS = -1;
+    private static final long NANOS_PER_MILLI = 1_000_000;
+
+    /** Where to copy, as far as {@code end}. The target reads as zeros from {@code zerosFrom} on. */
+    record Route(DataPath source, DataPath target, long end, long zerosFrom) {}
+
+    private final Route route;
+
+    private final OverlapGuard guard;
+    private final EventLoop loop;
+    private final Timer throttle;
+    private final Mapping buffers;
+    private final Counter copied = new Counter();
+    private final ArrayDeque<Worker> idle = new ArrayDeque<>();
+    private Pace pace;
+    private CompletableFuture<Void> round = Steps.done();
+    private @Nullable DiskException failure;
+    private volatile long position;
+
+    private long roundEndsAtBytes;
+    private long roundEndsAtNanos;
+    private long dueNanos;
+    private long witness = NO_WITNESS;
+    private boolean seekingWitness;
+    private boolean comparing;
+    private boolean started;
+    private boolean stopped;
+
+    /** Each chunk is claimed from {@code guard}, so that no client changes it between its reading and its writing. */
+    Copier(Route route, Pace pace, OverlapGuard guard) {
+        this.route = route;
+        this.pace = pace;
+        this.guard = guard;
+        loop = route.source().loop();
+        throttle = loop.timer(this::dispatch);
+        dueNanos = loop.engine().nanoTime();
+        buffers = Mapping.anonymous((pace.depth() + 1L) * pace.chunkBytes());
+        for (int index = 0; index < pace.depth(); index++) {
+            idle.add(new Worker(buffer(index)));
+        }
+    }
+
+    private long buffer(int index) {
+        return buffers.address() + (long) index * pace.chunkBytes();
+    }
+
+    /** Between rounds, everything below this has been copied. */
+    long position() {
+        return position;
+    }
+
+    void skipTo(long offset) {
+        position = offset;
+    }
+
+    long end() {
+        return route.end();
+    }
+
+    long copiedBytes() {
+        return copied.get();
+    }
+
+    /** Returns a sector that the last round has changed in the target, if it was asked to and found one. */
+    long witness() {
+        return witness;
+    }
+
+    void limitRate(long bytesPerSecond) {
+        pace = pace.limitedTo(bytesPerSecond);
+    }
+
+    /** Ends the round early, and has later ones copy nothing. */
+    void stop() {
+        stopped = true;
+        dispatch();
+    }
+
+    CompletableFuture<Void> copyRound(long nanos, boolean findWitness) {
+        CompletableFuture<Void> next = new CompletableFuture<>();
+        round = next;
+        roundEndsAtBytes = copied.get() + pace.roundBytes();
+        roundEndsAtNanos = loop.engine().nanoTime() + nanos;
+        witness = NO_WITNESS;
+        seekingWitness = findWitness;
+        started = false;
+        loop.defer(this::dispatch);
+        return next;
+    }
+
+    /** Tells whether source and target agree in one sector. No round may be running. */
+    CompletableFuture<Boolean> agreeAt(long offset) {
+        return readSector(route.source(), offset, buffer(0))
+                .thenCombine(
+                        readSector(route.target(), offset, buffer(1)),
+                        (one, other) -> one && other && firstDifference(buffer(0), buffer(1), Image.SECTOR_BYTES) < 0);
+    }
+
+    private static CompletableFuture<Boolean> readSector(DataPath path, long offset, long address) {
+        CompletableFuture<Boolean> succeeded = new CompletableFuture<>();
+        path.start(
+                new Command() {
+                    @Override
+                    protected void completed(int errno) {
+                        succeeded.complete(errno == 0);
+                    }
+                }.prepare(Request.Kind.READ, offset, Image.SECTOR_BYTES, address));
+        return succeeded;
+    }
+
+    private static long firstDifference(long one, long other, long length) {
+        return Memory.view(one, length).mismatch(Memory.view(other, length));
+    }
+
+    private void dispatch() {
+        while (!round.isDone() && !idle.isEmpty() && hasMoreForRound()) {
+            long wait = dueNanos - loop.engine().nanoTime();
+            if (wait > 0) {
+                throttle.start(Math.ceilDiv(wait, NANOS_PER_MILLI));
+                return;
+            }
+            started = true;
+            long start = position;
+            position = Math.min(route.end(), Memory.alignDown(start, pace.chunkBytes()) + pace.chunkBytes());
+            charge(position - start);
+            idle.remove().begin(start, position);
+        }
+        if (idle.size() == pace.depth()) {
+            throttle.stop();
+            var _ = failure == null ? round.complete(null) : round.completeExceptionally(failure);
+        }
+    }
+
+    private boolean hasMoreForRound() {
+        return failure == null
+                && !stopped
+                && position < route.end()
+                && (!started
+                        || (copied.get() < roundEndsAtBytes && loop.engine().nanoTime() - roundEndsAtNanos < 0));
+    }
+
+    /** A chunk is paid for in advance, so that there is no burst; what it turns out not to copy is refunded. */
+    private void charge(long bytes) {
+        if (pace.bytesPerSecond() > 0) {
+            long cost = (long) (1e9 * bytes / pace.bytesPerSecond());
+            // The timer is coarse, so a little unused time is kept.
+            dueNanos = Math.max(dueNanos, loop.engine().nanoTime() - 10 * NANOS_PER_MILLI) + cost;
+        }
+    }
+
+    @Override
+    public void close() {
+        buffers.close();
+        route.source().releaseBuffers();
+        route.target().releaseBuffers();
+    }
+
+    private enum Stage {
+        DESCRIBING,
+        READING,
+        COMPARING,
+        WRITING
+    }
+
+    /** Copies one chunk, run by run. */
+    private final class Worker extends Command {
+        private final long buffer;
+        private final OverlapGuard.Claim claim = new OverlapGuard.Claim() {
+            @Override
+            protected void granted() {
+                describe();
+            }
+        };
+        private Stage stage = Stage.DESCRIBING;
+        private long next;
+        private long end;
+        private long runBytes;
+        private long unusedBytes;
+
+        Worker(long buffer) {
+            this.buffer = buffer;
+        }
+
+        void begin(long start, long chunkEnd) {
+            next = start;
+            end = chunkEnd;
+            unusedBytes = end - start;
+            guard.acquireExclusive(claim, start, end);
+        }
+
+        /** The question goes far beyond the chunk, so that an empty stretch is passed over at once. */
+        private void describe() {
+            long inSource = Math.min(route.end(), route.source().chain().size()) - next;
+            if (inSource > 0) {
+                ask(Stage.DESCRIBING, route.source(), Request.Kind.EXTENT, inSource, 0);
+            } else {
+                loop.defer(() -> described(route.end() - next, Chain.Content.ZEROS));
+            }
+        }
+
+        private void ask(Stage asked, DataPath path, Request.Kind kind, long length, long address) {
+            stage = asked;
+            path.start(prepare(kind, next, length, address).mayDeallocate(true));
+        }
+
+        @Override
+        protected void completed(int errno) {
+            if (errno != 0) {
+                fail(errno);
+                return;
+            }
+            switch (stage) {
+                case DESCRIBING -> described(extentLength, extentContent);
+                case READING -> compareOrWrite();
+                case COMPARING -> {
+                    long difference = firstDifference(buffer, buffer(pace.depth()), runBytes);
+                    comparing = false;
+                    seekingWitness = difference < 0;
+                    witness = seekingWitness ? NO_WITNESS : Memory.alignDown(next + difference, Image.SECTOR_BYTES);
+                    write();
+                }
+                case WRITING -> {
+                    copied.add(runBytes);
+                    advance();
+                }
+            }
+        }
+
+        private void described(long length, Chain.Content content) {
+            runBytes = Math.min(length, end - next);
+            if (content == Chain.Content.DATA) {
+                unusedBytes -= runBytes;
+                ask(Stage.READING, route.source(), Request.Kind.READ, runBytes, buffer);
+            } else if (content == Chain.Content.ZEROS && next < route.zerosFrom()) {
+                ask(Stage.WRITING, route.target(), Request.Kind.WRITE_ZEROES, runBytes, 0);
+            } else {
+                position = Math.max(position, next + length);
+                advance();
+            }
+        }
+
+        private void compareOrWrite() {
+            if (seekingWitness && !comparing) {
+                comparing = true;
+                ask(Stage.COMPARING, route.target(), Request.Kind.READ, runBytes, buffer(pace.depth()));
+            } else {
+                write();
+            }
+        }
+
+        private void write() {
+            ask(Stage.WRITING, route.target(), Request.Kind.WRITE, runBytes, buffer);
+        }
+
+        private void advance() {
+            next += runBytes;
+            if (next < end && failure == null) {
+                describe();
+            } else {
+                finish();
+            }
+        }
+
+        private void fail(int errno) {
+            if (failure == null) {
+                DataPath path = stage == Stage.DESCRIBING || stage == Stage.READING ? route.source() : route.target();
+                String verb = stage == Stage.WRITING ? "write" : "read";
+                failure = DiskException.of(
+                        errno, path.chain().name().location() + ": cannot " + verb + " the disk's offset " + next);
+            }
+            finish();
+        }
+
+        private void finish() {
+            charge(-unusedBytes);
+            guard.release(claim);
+            idle.add(this);
+            dispatch();
+        }
+    }
+}

@@ -1,0 +1,34 @@
+package io.tapdisk.internal.file;
+
+import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
+import io.tapdisk.ImageName;
+import io.tapdisk.driver.ImageFile;
+import io.tapdisk.driver.Storage;
+
+/**
+ * Changes the structure of an image whose file stays open and locked. The methods block. After a crash or a failure at
+ * any step, the image opens and its chain reads as before.
+ */
+public interface ImageEditor {
+    /** A driver whose images can be grown, and merged into. */
+    interface Provider {
+        ImageEditor editor();
+    }
+
+    /** Makes the image larger. The new range reads as zeros. */
+    void grow(ImageFile file, long size, Storage storage) throws DiskException;
+
+    /** Makes an ancestor the parent. The layers in between must have been merged into it. */
+    default void relink(ImageFile child, ImageName parent, Storage storage) throws DiskException {
+        throw new DiskException(Errno.EOPNOTSUPP, child.path() + ": its format has no parents");
+    }
+
+    /** Durably drops what a child holds below {@code end}, or most of it; all of it if that is its size. The parent has the same. */
+    default void dropBelow(ImageFile child, long end) throws DiskException {
+        throw new DiskException(Errno.EOPNOTSUPP, child.path() + ": its format has no parents");
+    }
+
+    /** Gives back the unused space at the end of the file. */
+    default void trim(ImageFile file) throws DiskException {}
+}
