@@ -36,7 +36,7 @@ test-lab:
 # The modules run side by side, since each keeps only one core busy.
 soak:
 	@scripts/require-tools build test
-	$(MAVEN) --threads 3 -DforkCount=2 -Dsoak=true -Dtest.minutes=120 -Dtest='CrashTest,FaultTest,*FuzzTest,RealKillTest' \
+	$(MAVEN) --threads 3 -DforkCount=2 -Dsoak=true -Dtest.minutes=120 -Dtest='*CrashTest,FaultTest,MergeTest,*FuzzTest,RealKillTest' \
 	  -Dsurefire.failIfNoSpecifiedTests=false verify
 
 bench: all benchmarks/target/lib/.built

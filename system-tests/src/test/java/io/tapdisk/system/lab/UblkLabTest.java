@@ -68,6 +68,24 @@ class UblkLabTest {
     }
 
     @Test
+    void aMergeThatIsKilledUnderAMountedFileSystemGoesOnAndItsBaseCanBeRecoveredToo() {
+        lab.run("""
+      vhd-util create -n a.vhd -s 64; dev=$(tapdisk2 -n vhd:a.vhd); mkfs.ext4 -q $dev; mount $dev mnt
+      tap-ctl snapshot -d $dev -n b.vhd; cp -a /etc mnt; sync; tap-ctl snapshot -d $dev -n c.vhd
+      """);
+        lab.run(Ext4OnAChain.START_LOAD + """
+      tap-ctl commit -d /dev/ublkb0 --rate 1 &>/dev/null &
+      until head -c 1536 c.vhd | tr -d '\\0' | grep -qa a.vhd; do kill -0 $!; sleep 0.5; done; sleep 3
+      """ + KILL);
+        assertThat(lab.run("tap-ctl recover; tap-ctl commit -d /dev/ublkb0"))
+                .contains("No longer needed: /scratch/test/c.vhd");
+        lab.run(KILL + "rm b.vhd c.vhd; tap-ctl recover\n" + Ext4OnAChain.FINISH_LOAD + """
+      echo 3 >/proc/sys/vm/drop_caches; diff -r --no-dereference /etc mnt/etc
+      umount mnt; e2fsck -fn /dev/ublkb0; tap-ctl destroy -d /dev/ublkb0
+      """);
+    }
+
+    @Test
     void anEncryptedDiskIsRecoveredOnlyWithItsKey() {
         lab.run("""
                 head -c 64 /dev/urandom >a,aes-xts-plain,512.key; head -c 64k /dev/urandom >data
