@@ -110,7 +110,7 @@ class CheckTest {
             1400 | 01       | header reserved bytes at offset 1400 | coalesce -o
             1548 | 00000003 | table entry of block 3 at offset 1548: expected a place of its own, found 1536, which overlaps the block table | do not attach
             1548 | 00100000 | table entry of block 3 at offset 1548: expected a block that ends by | repair
-            1536 | ffffffff | batmap bit of block 0 at offset 2560: expected 0, as the block is not allocated | not affected
+            1536 | ffffffff | batmap bit of block 0 at offset 2560: expected 0, as the block is not allocated | repair
             2048 | 58       | batmap cookie at offset 2048 | not affected
             2057 | 01       | batmap offset at offset 2056 | not affected
             2067 | 00       | batmap size at offset 2064: expected at least 1 sectors, found 0 | not affected

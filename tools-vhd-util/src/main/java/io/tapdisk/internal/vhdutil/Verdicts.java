@@ -1,6 +1,7 @@
 package io.tapdisk.internal.vhdutil;
 
 import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.internal.cli.Output;
 import io.tapdisk.internal.control.Json;
@@ -29,7 +30,10 @@ sealed interface Verdicts {
     record AsText(Output out, boolean namesValidImages) implements Verdicts {
         @Override
         public void unopened(Path image, DiskException cause) throws DiskException {
-            out.line("cannot stat " + image + ": " + cause.errno());
+            out.line(
+                    cause.errno() == Errno.ENOENT
+                            ? "cannot stat " + image + ": " + Errno.ENOENT
+                            : "error opening " + image);
         }
 
         @Override

@@ -20,14 +20,18 @@ final class BatmapCheck {
         int computed = batmap.computedChecksum();
         if (computed != batmap.storedChecksum()) {
             if (!findings.has(Check.Option.TOLERATE_CRASH)) {
-                header.get().rules(findings, correction(findings)).equal("checksum", Batmap.CHECKSUM, computed);
+                header.get()
+                        .rules(findings, "the data is not affected; " + findings.repair())
+                        .equal("checksum", Batmap.CHECKSUM, computed);
             }
             return Optional.empty();
         }
+        String lostEntry =
+                "if the guest had data in that block, restore the image from a backup; otherwise " + findings.repair();
         for (long block = 0; block < blocks.count() && !findings.isFull(); block++) {
             if (batmap.isSet(block) && !blocks.isAllocated(block)) {
                 batmap.map()
-                        .rules(findings, correction(findings))
+                        .rules(findings, lostEntry)
                         .that(
                                 false,
                                 "bit of block " + block,
@@ -37,10 +41,6 @@ final class BatmapCheck {
             }
         }
         return found;
-    }
-
-    private static String correction(Findings findings) {
-        return "the data is not affected; " + findings.repair();
     }
 
     private static boolean isUsable(Structure header, boolean leadsToMap, Metadata metadata, Findings findings) {
