@@ -20,6 +20,8 @@ class LauncherTest {
                         "tapdisk",
                         "tapdisk2",
                         "tap-ctl",
+                        "td-util",
+                        "cbt-util",
                         "vhd-util",
                         "vhd-util create",
                         "vhd-util snapshot",
