@@ -233,4 +233,13 @@ class CheckTest {
         leaf.resize(BLOCK);
         assertThat(check()).extracting(Finding::field).containsExactly("trailing footer current size");
     }
+
+    @Test
+    void aFixedDiskWhoseGrowthWasCutNeedsRepair() throws DiskException {
+        storage.create(Path.of("/leaf"), NewVhd.fixed(BLOCK));
+        storage.medium("/leaf").resize(BLOCK + 512 + 4096);
+
+        assertThat(check()).singleElement().extracting(Finding::nextStep).isEqualTo("run vhd-util repair -n /leaf");
+        assertThat(check(Option.TOLERATE_CRASH)).isEmpty();
+    }
 }

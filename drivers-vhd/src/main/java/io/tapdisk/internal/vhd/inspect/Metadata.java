@@ -9,6 +9,7 @@ import io.tapdisk.internal.vhd.format.Batmap;
 import io.tapdisk.internal.vhd.format.DynamicHeader;
 import io.tapdisk.internal.vhd.format.Fields;
 import io.tapdisk.internal.vhd.format.Footer;
+import io.tapdisk.internal.vhd.format.Footers;
 import io.tapdisk.internal.vhd.format.Locator;
 import java.nio.ByteBuffer;
 import java.time.Instant;
@@ -24,10 +25,8 @@ record Metadata(ImageFile file, Structure footer, Structure header) {
         return Structure.read(file, "footer copy", 0, Footer.BYTES);
     }
 
-    /** Virtual PC before 2004 left out the last byte. */
     static Structure trailer(ImageFile file) throws DiskException {
-        long end = file.size() % Footer.BYTES == Footer.BYTES - 1 ? file.size() + 1 : file.size();
-        return Structure.read(file, "trailing footer", Math.max(0, end - Footer.BYTES), Footer.BYTES);
+        return Structure.read(file, "trailing footer", Math.max(0, Footers.trailerPosition(file)), Footer.BYTES);
     }
 
     static Structure structureOf(Footer footer) {
