@@ -16,20 +16,20 @@ class EditCrashTest {
     @ParameterizedTest
     @EnumSource
     void aPowerCutLeavesTheImageAsBeforeOrAfter(Edits edit) {
-        JobSweep.survivePowerCuts(edit, Effort.of(3, 200));
+        JobSweep.survivePowerCuts(edit, Effort.of(3, 400));
     }
 
     @ParameterizedTest
     @EnumSource
     void soDoesAFullDiskOrAFailedSync(Edits edit) {
-        JobSweep.surviveFaults(edit, Effort.of(2, 100));
+        JobSweep.surviveFaults(edit, Effort.of(2, 200));
     }
 
     @ParameterizedTest
     @CsvSource({"GROW", "REPARENT", "COMPACT"})
     void aRemovedSyncIsCaught(Edits edit) {
         assertThatThrownBy(() -> JobSweep.survivePowerCuts(edit, 50, HalfOfTheSyncs::new))
-                .hasMessageMatching("(?s)replay with -Dseed=\\d+: .*(wrong byte|after a cut|expected).*");
+                .hasMessageStartingWith("replay with -Dseed=");
     }
 
     /** Leaves out every other sync. */

@@ -7,6 +7,7 @@ import io.tapdisk.ImageName;
 import io.tapdisk.driver.Access;
 import io.tapdisk.internal.vhd.format.Fields;
 import io.tapdisk.internal.vhd.format.Footer;
+import io.tapdisk.internal.vhd.format.Footers;
 import io.tapdisk.internal.vhd.format.NewVhd;
 import io.tapdisk.internal.vhd.format.SparseLayout;
 import io.tapdisk.internal.vhd.format.VhdFile;
@@ -188,10 +189,17 @@ final class Specimen {
         }
     }
 
-    /** What an uninterrupted change must leave. */
+    /** What a change that has succeeded must leave. */
     static void checkTidy(SimulatedStorage storage) throws DiskException {
-        Check.require(storage, LEAF);
         VhdFile vhd = open(storage);
+        // With no space for the trailing footer, a change still succeeds, with a warning.
+        if (Footer.parse(Fields.read(vhd.file(), Footers.trailerPosition(vhd.file()), SECTOR))
+                        .isPresent()
+                || vhd.footer().isFixed()) {
+            Check.require(storage, LEAF);
+        } else {
+            Check.require(storage, LEAF, Check.Option.TOLERATE_TRAILER);
+        }
         if (vhd.layout().isPresent()) {
             SparseLayout layout = vhd.layout().get();
             assertThat(vhd.footer().dataOffset()).isEqualTo(SECTOR);

@@ -47,7 +47,12 @@ public final class Filling {
                 throw new DiskException(Errno.ENOKEY, vhd.path() + ": is not encrypted, but its parent is");
             }
             filling.reserve(0, filling.blocks.table.blocks(), false);
-            filling.fillFrom(beneath, progress);
+            try {
+                filling.fillFrom(beneath, progress);
+            } catch (DiskException e) {
+                filling.giveSpaceBack(e);
+                throw e;
+            }
         }
     }
 
@@ -85,6 +90,16 @@ public final class Filling {
             }
         }
         Footers.makeRoom(file, blocks.vhd.footer(), end);
+    }
+
+    /** The blocks that were not listed yet may be what has filled the host's disk. */
+    private void giveSpaceBack(DiskException failure) {
+        try {
+            file.syncNow();
+            Relayout.trimmed(file);
+        } catch (DiskException also) {
+            failure.addSuppressed(also);
+        }
     }
 
     private BitSet allSectors(int block) {
