@@ -11,7 +11,6 @@ import java.io.PrintWriter;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
-import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
 import java.util.Optional;
@@ -26,10 +25,7 @@ final class CommitStall {
     private static final int DEPTH = 30;
     private static final int MEBIBYTES_PER_LAYER = Workload.DISK_MEBIBYTES / DEPTH;
     private static final int LOAD_MEBIBYTES = 256;
-    private static final Duration BEFORE = Duration.ofSeconds(5);
-
-    /** One pass of the client: it writes its whole range at random, and reads all of it back. */
-    private record Pass(long toNanos, double slowestMillis) {}
+    private static final Duration HEAD_START = Duration.ofSeconds(1);
 
     private CommitStall() {}
 
@@ -53,15 +49,22 @@ final class CommitStall {
                         "--size=" + MEBIBYTES_PER_LAYER + "M");
                 disk.snapshot(new SnapshotRequest(prefix + layer, 0, Optional.empty()));
             }
+            double before = verifyOnce(daemon);
             AtomicBoolean enough = new AtomicBoolean();
-            CompletableFuture<List<Pass>> load = Steps.onNewThread(() -> verifyUntil(enough, daemon));
-            LockSupport.parkNanos(BEFORE.toNanos());
+            CompletableFuture<Double> load = Steps.onNewThread(() -> {
+                double slowest = 0;
+                do {
+                    slowest = Math.max(slowest, verifyOnce(daemon));
+                } while (!enough.get());
+                return slowest;
+            });
+            LockSupport.parkNanos(HEAD_START.toNanos());
             long start = System.nanoTime();
             CommitRequest.Outcome outcome =
                     new CommitRequest(Optional.empty(), Optional.empty(), true, 0).runOn(disk, Progress.UNSEEN);
             long end = System.nanoTime();
             enough.set(true);
-            List<Pass> passes = Steps.await(load);
+            double during = Steps.await(load);
 
             out.printf(
                     Locale.ROOT, "%nCommitting a chain of %d under fio --verify, 4 KiB at random, depth 32%n", DEPTH);
@@ -70,45 +73,32 @@ final class CommitStall {
                     "  %,d MiB merged in %.1f s, with no error%n",
                     outcome.copiedBytes() >> 20,
                     (end - start) / 1e9);
-            out.printf(
-                    Locale.ROOT,
-                    "  the longest stall: %.0f ms, and %.0f ms before the merge%n",
-                    slowest(passes.stream().filter(pass -> pass.toNanos() - start > 0)),
-                    slowest(passes.stream().filter(pass -> pass.toNanos() - start <= 0)));
+            out.printf(Locale.ROOT, "  the longest stall: %.0f ms, and %.0f ms before the merge%n", during, before);
         }
         for (int layer = 0; layer < DEPTH; layer++) {
             Files.delete(Path.of(prefix + layer));
         }
     }
 
-    private static double slowest(Stream<Pass> passes) {
-        return passes.mapToDouble(Pass::slowestMillis).max().orElse(Double.NaN);
-    }
-
-    private static List<Pass> verifyUntil(AtomicBoolean enough, Contestant daemon) throws DiskException {
-        List<Pass> passes = new ArrayList<>();
+    /** Writes a range at random and reads it back, and returns the slowest request in ms. */
+    private static double verifyOnce(Contestant daemon) throws DiskException {
         try {
-            while (!enough.get()) {
 
-                String report = fio(
-                        daemon,
-                        "--rw=randwrite",
-                        "--bs=4k",
-                        "--size=" + LOAD_MEBIBYTES + "M",
-                        "--randrepeat=0",
-                        "--verify=crc32c",
-                        "--verify_fatal=1",
-                        "--verify_state_save=0");
-                passes.add(new Pass(
-                        System.nanoTime(),
-                        Pattern.compile("\"clat_ns\" : \\{[^}]*?\"max\" : (\\d+)")
-                                .matcher(report)
-                                .results()
-                                .mapToDouble(found -> Long.parseLong(found.group(1)) / 1e6)
-                                .max()
-                                .orElseThrow()));
-            }
-            return passes;
+            String report = fio(
+                    daemon,
+                    "--rw=randwrite",
+                    "--bs=4k",
+                    "--size=" + LOAD_MEBIBYTES + "M",
+                    "--randrepeat=0",
+                    "--verify=crc32c",
+                    "--verify_fatal=1",
+                    "--verify_state_save=0");
+            return Pattern.compile("\"clat_ns\" : \\{[^}]*?\"max\" : (\\d+)")
+                    .matcher(report)
+                    .results()
+                    .mapToDouble(found -> Long.parseLong(found.group(1)) / 1e6)
+                    .max()
+                    .orElseThrow();
         } catch (IOException e) {
             throw DiskException.of(e, "the verifying client");
         }

@@ -9,7 +9,7 @@ package io.tapdisk.internal.disk;
  */
 public record Pace(int chunkBytes, int depth, long roundBytes, long bytesPerSecond) {
     /** Small chunks keep a client's wait for one short, and many of them hide the latency of remote storage. */
-    public static final Pace FULL = new Pace(256 << 10, 64, 4L << 30, 0);
+    public static final Pace FULL = new Pace(128 << 10, 64, 4L << 30, 0);
 
     public Pace limitedTo(long limit) {
         return new Pace(chunkBytes, depth, roundBytes, limit);
