@@ -151,8 +151,7 @@ class ChangedBlocksTest {
 
     @Test
     void cbtUtilLeavesTheBytesAndTheOutputThatBlktapsDoes() throws IOException {
-        String peer = System.getenv("TAPDISK_PEER");
-        Needs.that(peer != null, "TAPDISK_PEER does not name a build of blktap");
+        String peer = Needs.peer();
         sandbox.unpack("vhd-cbt");
         sandbox.run(
                 "mv disk.cbtlog a.log; mv next.cbtlog b.log; head -c 20 a.log >short.log; mkdir peer; cp *.log peer");

@@ -127,8 +127,7 @@ class ChangingImagesTest {
 
     @Test
     void blktapAcceptsWhatWeWriteAndEachRevertsTheOthersJournal() {
-        String peer = System.getenv("TAPDISK_PEER");
-        Needs.that(peer != null, "TAPDISK_PEER does not name a build of blktap");
+        String peer = Needs.peer();
         sandbox.run("""
                 theirs='%s/vhd/vhd-util'
                 vhd-util convert -s 0 -t 2 -i a.raw -o d.vhd

@@ -119,8 +119,7 @@ class EncryptedDiskTest {
     /** blktap's control folder cannot be chosen, so it is ours in a mount namespace of the test's own. */
     @Test
     void blktapsTapCtlSendsUsItsKeyAfterTheNameOfALog() throws IOException {
-        String peer = System.getenv("TAPDISK_PEER");
-        Needs.that(peer != null, "TAPDISK_PEER does not name a build of blktap");
+        String peer = Needs.peer();
         Needs.that(sandbox.attempt("unshare --mount true").status() == 0, "no mount namespace can be made here");
         createImage(32);
         assertThat(ChangedBlocksTest.cbtUtil("create", "-n", sandbox.file("log").toString(), "-s", "" + SIZE))

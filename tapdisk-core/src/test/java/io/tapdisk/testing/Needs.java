@@ -48,6 +48,13 @@ public final class Needs {
         }
     }
 
+    /** Returns the folder in which blktap was built. */
+    public static String peer() {
+        String folder = System.getenv().getOrDefault("TAPDISK_PEER", "");
+        that(!folder.isEmpty(), "TAPDISK_PEER does not name a build of blktap");
+        return folder;
+    }
+
     public static Path projectRoot() {
         return Path.of(System.getProperty("tapdisk.root"));
     }

@@ -1,6 +1,7 @@
 package io.tapdisk.internal.vhd;
 
 import io.tapdisk.internal.sys.Memory;
+import io.tapdisk.internal.vhd.format.DynamicHeader;
 import io.tapdisk.internal.vhd.format.SparseLayout;
 import java.util.BitSet;
 import java.util.Collections;
@@ -14,6 +15,7 @@ final class Places {
     static final long NONE = -1;
 
     private final BlockMap map;
+    private final DynamicHeader header;
     private final long first;
     private final LongArrayList vacant = new LongArrayList();
     /** Blocks that another program has packed tighter than we would. Their space is found again at the next open. */
@@ -21,6 +23,7 @@ final class Places {
 
     Places(SparseLayout layout, BlockMap map) {
         this.map = map;
+        header = layout.header();
         first = layout.endOfMetadata();
         long free = first;
         int previous = -1;
@@ -42,9 +45,8 @@ final class Places {
         Collections.reverse(vacant);
     }
 
-    /** The first block goes without the leading zeros, as in blktap, so that a volume sized for blktap is enough. */
     long dataPosition(long start) {
-        return Memory.alignUp(start + (start == first ? map.bitmapBytes() : Memory.PAGE_BYTES), Memory.PAGE_BYTES);
+        return header.dataPositionAfter(start, first);
     }
 
     long end(long start) {

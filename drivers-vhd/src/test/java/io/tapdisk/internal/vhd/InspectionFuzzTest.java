@@ -9,13 +9,13 @@ import io.tapdisk.driver.Access;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.internal.util.Progress;
 import io.tapdisk.internal.vhd.format.VhdFile;
-import io.tapdisk.internal.vhd.inspect.Blocks;
 import io.tapdisk.internal.vhd.inspect.ChainContent;
 import io.tapdisk.internal.vhd.inspect.Check;
 import io.tapdisk.internal.vhd.inspect.FileRepository;
 import io.tapdisk.internal.vhd.inspect.Finding;
 import io.tapdisk.internal.vhd.inspect.Radix;
 import io.tapdisk.internal.vhd.inspect.Scan;
+import io.tapdisk.internal.vhd.inspect.StoredBlocks;
 import io.tapdisk.internal.vhd.inspect.Summary;
 import io.tapdisk.testing.DiskClient;
 import io.tapdisk.testing.Fuzzer;
@@ -72,7 +72,7 @@ public class InspectionFuzzTest {
     }
 
     private static byte[] read(ImageFile file, SimulatedStorage storage) throws DiskException {
-        Blocks blocks = new Blocks(VhdFile.read(file));
+        StoredBlocks blocks = new StoredBlocks(VhdFile.read(file));
         try (ChainContent chain = new ChainContent(blocks, storage)) {
             return chain.read(0, (int) Math.min(MAX_SECTORS, blocks.diskSize() / 512));
         }

@@ -8,9 +8,9 @@ import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.cli.Output;
 import io.tapdisk.internal.cli.ProgressBar;
 import io.tapdisk.internal.vhd.format.VhdFile;
-import io.tapdisk.internal.vhd.inspect.Blocks;
 import io.tapdisk.internal.vhd.inspect.Check;
 import io.tapdisk.internal.vhd.inspect.Finding;
+import io.tapdisk.internal.vhd.inspect.StoredBlocks;
 import io.tapdisk.internal.vhd.inspect.Usage;
 import java.nio.file.Path;
 import java.util.ArrayList;
@@ -132,9 +132,9 @@ final class CheckCommand implements Callable<Integer> {
     }
 
     private List<Usage> usage() throws DiskException {
-        List<Blocks> chain = new ArrayList<>();
+        List<StoredBlocks> chain = new ArrayList<>();
         for (ImageFile file : files) {
-            chain.add(new Blocks(VhdFile.read(file)));
+            chain.add(new StoredBlocks(VhdFile.read(file)));
         }
         try (ProgressBar progress = new ProgressBar("Counting")) {
             return Usage.of(chain, progress);

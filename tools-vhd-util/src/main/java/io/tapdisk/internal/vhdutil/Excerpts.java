@@ -6,13 +6,13 @@ import io.tapdisk.driver.Image;
 import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.cli.Output;
 import io.tapdisk.internal.cli.ProgressBar;
-import io.tapdisk.internal.vhd.inspect.Blocks;
 import io.tapdisk.internal.vhd.inspect.ChainContent;
 import io.tapdisk.internal.vhd.inspect.Radix;
+import io.tapdisk.internal.vhd.inspect.StoredBlocks;
 import java.util.BitSet;
 
 /** The parts of an image that {@code read} prints. Each has {@code count} units, from the one that is given. */
-record Excerpts(Blocks blocks, long count, Radix radix, Output out) {
+record Excerpts(StoredBlocks blocks, long count, Radix radix, Output out) {
     private static final String NOT_ALLOCATED = "not allocated";
     private static final int SECTORS_PER_READ = 4096;
 

@@ -7,8 +7,8 @@ import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.cli.Output;
 import io.tapdisk.internal.vhd.format.VhdFile;
-import io.tapdisk.internal.vhd.inspect.Blocks;
 import io.tapdisk.internal.vhd.inspect.Radix;
+import io.tapdisk.internal.vhd.inspect.StoredBlocks;
 import io.tapdisk.internal.vhd.inspect.Summary;
 import java.nio.file.Path;
 import java.util.concurrent.Callable;
@@ -86,7 +86,7 @@ final class ReadCommand implements Callable<Integer> {
             if (summary) {
                 out.lines(Summary.of(file, radix));
             }
-            print(new Excerpts(new Blocks(vhd), count, radix, out), storage);
+            print(new Excerpts(new StoredBlocks(vhd), count, radix, out), storage);
         }
         return 0;
     }

@@ -19,8 +19,6 @@ import java.util.TreeMap;
 
 /** The blocks of a dynamic or differencing VHD, where its table had them when it was read. */
 final class Blocks {
-    private static final int BLOCK_BITS = 24;
-
     final VhdFile vhd;
     final ImageFile file;
     final SparseLayout layout;
@@ -60,15 +58,6 @@ final class Blocks {
 
     long end(int block) {
         return dataPosition(block) + header.blockBytes();
-    }
-
-    /** Returns the allocated blocks in the order of the file. */
-    int[] byPosition() {
-        return table.allocatedBlocks()
-                .mapToLong(block -> ((table.bitmapPosition(block) / Image.SECTOR_BYTES) << BLOCK_BITS) | block)
-                .sorted()
-                .mapToInt(entry -> (int) (entry & ((1 << BLOCK_BITS) - 1)))
-                .toArray();
     }
 
     /** Returns true unless the metadata is whole and comes before all blocks, as blktap's check demands. */

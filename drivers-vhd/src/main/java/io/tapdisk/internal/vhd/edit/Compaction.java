@@ -39,7 +39,7 @@ public final class Compaction {
         // Zeros in an encrypted file are not zeros of the disk.
         boolean encrypted = blocks.vhd.keyHash().isPresent();
         BitSet needless = new BitSet();
-        int[] order = blocks.byPosition();
+        int[] order = blocks.table.inFileOrder();
         for (int index = 0; index < order.length; index++) {
             int block = order[index];
             BitSet present = blocks.present(block);
@@ -79,7 +79,7 @@ public final class Compaction {
 
     /** Batches start small, since each gives back the space that the next one needs. */
     private static void pack(Blocks blocks, Progress progress) throws DiskException {
-        int[] order = blocks.byPosition();
+        int[] order = blocks.table.inFileOrder();
         SortedMap<Integer, Long> moved = new TreeMap<>();
         int batchBlocks = 1;
         long free = blocks.layout.endOfMetadata();

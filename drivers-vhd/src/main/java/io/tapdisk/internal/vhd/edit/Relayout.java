@@ -32,7 +32,7 @@ final class Relayout {
         this.entries = entries;
         endOfFront = MetadataDraft.FRONT + metadata.lengthWithRoomFor(entries);
         long next = Math.max(endOfFront, blocks.layout.endOfData());
-        int[] order = blocks.byPosition();
+        int[] order = blocks.table.inFileOrder();
         for (int index = 0; index < order.length; index++) {
             int block = order[index];
             // Some writers store only as much of the last block as the disk uses.

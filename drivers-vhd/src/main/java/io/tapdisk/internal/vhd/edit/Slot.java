@@ -3,7 +3,6 @@ package io.tapdisk.internal.vhd.edit;
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.driver.ImageFile;
-import io.tapdisk.internal.sys.Memory;
 import io.tapdisk.internal.vhd.format.BlockTable;
 import io.tapdisk.internal.vhd.format.DynamicHeader;
 import io.tapdisk.internal.vhd.format.Fields;
@@ -11,15 +10,10 @@ import java.nio.ByteBuffer;
 import java.util.Arrays;
 import java.util.BitSet;
 
-/**
- * A place for a block: zeros from {@code start}, the bitmap, and the data up to {@code end}.
- *
- * <p>blktap overwrites the whole page before the data of any block but a file's first, so that page is the block's own.
- */
+/** A place for a block: zeros from {@code start}, the bitmap, and the data up to {@code end}. */
 record Slot(long start, long bitmap, long data, long end) {
     static Slot after(long start, long endOfMetadata, DynamicHeader header) {
-        long lead = start == endOfMetadata ? header.bitmapBytes() : Memory.PAGE_BYTES;
-        return withDataAt(start, Memory.alignUp(start + lead, Memory.PAGE_BYTES), header);
+        return withDataAt(start, header.dataPositionAfter(start, endOfMetadata), header);
     }
 
     /** As other writers place blocks. */

@@ -5,6 +5,7 @@ import static java.nio.charset.StandardCharsets.UTF_16BE;
 import io.tapdisk.DiskException;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
+import io.tapdisk.internal.sys.Memory;
 import java.nio.ByteBuffer;
 import java.time.Instant;
 import java.util.Arrays;
@@ -136,6 +137,15 @@ public final class DynamicHeader {
     /** Returns the size of the sector bitmap that precedes each block's data. */
     public int bitmapBytes() {
         return (int) Fields.wholeSectors(blockBytes() / Image.SECTOR_BYTES / Byte.SIZE);
+    }
+
+    /**
+     * Returns where the data of a block goes that is placed from {@code start} on. blktap overwrites the whole page before
+     * the data, so that page is the block's own. The first block goes without it, as in blktap, so that a volume sized for
+     * blktap is enough.
+     */
+    public long dataPositionAfter(long start, long endOfMetadata) {
+        return Memory.alignUp(start + (start == endOfMetadata ? bitmapBytes() : Memory.PAGE_BYTES), Memory.PAGE_BYTES);
     }
 
     UUID parentUniqueId() {

@@ -3,15 +3,12 @@ package io.tapdisk.internal.vhd.format;
 import io.tapdisk.DiskException;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
-import java.nio.ByteBuffer;
-import java.util.Arrays;
+import java.util.BitSet;
 import java.util.Comparator;
 import java.util.List;
 
 /** Makes sure that no part of a file overlaps another or is cut off, so that a write cannot land on something else. */
 final class LayoutCheck {
-    private static final int BLOCK_BITS = 24;
-
     private final ImageFile file;
     private final long diskSize;
     private final SparseLayout layout;
@@ -59,13 +56,8 @@ final class LayoutCheck {
 
     private void blocksAreApart(boolean whole) throws DiskException {
         List<SparseLayout.Region> metadata = layout.metadata();
-        long[] byPosition = table.allocatedBlocks()
-                .mapToLong(block -> ((table.bitmapPosition(block) / Image.SECTOR_BYTES) << BLOCK_BITS) | block)
-                .toArray();
-        Arrays.sort(byPosition);
         int previous = -1;
-        for (long entry : byPosition) {
-            int block = (int) (entry & ((1 << BLOCK_BITS) - 1));
+        for (int block : table.inFileOrder()) {
             long start = table.bitmapPosition(block);
             for (SparseLayout.Region region : metadata) {
                 if (start < region.end() && region.start() < end(block)) {
@@ -100,13 +92,10 @@ final class LayoutCheck {
         if (layout.batmap().filter(batmap -> batmap.fullBlocks().get(block)).isPresent()) {
             return end(block);
         }
-        ByteBuffer bitmap =
-                file.readNow(table.bitmapPosition(block), layout.header().bitmapBytes());
+        BitSet present = Fields.unpackBits(
+                Fields.read(file, table.bitmapPosition(block), layout.header().bitmapBytes()));
         int sectors = (int) ((end(block) - dataPosition(block)) / Image.SECTOR_BYTES);
-        while (sectors > 0 && (bitmap.get((sectors - 1) / Byte.SIZE) & (0x80 >> ((sectors - 1) % Byte.SIZE))) == 0) {
-            sectors--;
-        }
-        return dataPosition(block) + (long) sectors * Image.SECTOR_BYTES;
+        return dataPosition(block) + (long) present.get(0, sectors).length() * Image.SECTOR_BYTES;
     }
 
     private DiskException overlap(String part, long position, String other) {

@@ -10,7 +10,7 @@ final class BatmapCheck {
     private BatmapCheck() {}
 
     /** Returns the batmap if other programs would trust it. */
-    static Optional<StoredBatmap> run(Metadata metadata, Blocks blocks, Findings findings) throws DiskException {
+    static Optional<StoredBatmap> run(Metadata metadata, StoredBlocks blocks, Findings findings) throws DiskException {
         Optional<Structure> header = metadata.batmapHeader();
         Optional<StoredBatmap> found = metadata.batmap();
         if (header.isEmpty() || !isUsable(header.get(), found.isPresent(), metadata, findings)) {

@@ -11,7 +11,7 @@ import java.util.Optional;
 final class BitmapCheck {
     private BitmapCheck() {}
 
-    static void run(Blocks blocks, Optional<StoredBatmap> batmap, Findings findings, Progress progress)
+    static void run(StoredBlocks blocks, Optional<StoredBatmap> batmap, Findings findings, Progress progress)
             throws DiskException {
         boolean withData = findings.has(Check.Option.READ_DATA);
         if (!withData && !findings.has(Check.Option.READ_BITMAPS)) {
@@ -39,7 +39,8 @@ final class BitmapCheck {
         }
     }
 
-    private static void checkZeros(Blocks blocks, long block, BitSet absent, Findings findings) throws DiskException {
+    private static void checkZeros(StoredBlocks blocks, long block, BitSet absent, Findings findings)
+            throws DiskException {
         byte[] data = blocks.data(block);
         byte[] zeros = new byte[Image.SECTOR_BYTES];
         for (int sector = absent.nextSetBit(0); sector >= 0; sector = absent.nextSetBit(sector + 1)) {

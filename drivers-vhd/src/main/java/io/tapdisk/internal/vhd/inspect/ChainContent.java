@@ -22,12 +22,12 @@ import org.jspecify.annotations.Nullable;
  */
 public final class ChainContent implements AutoCloseable {
     private final Storage storage;
-    private final List<Blocks> layers = new ArrayList<>();
+    private final List<StoredBlocks> layers = new ArrayList<>();
     private final List<ImageFile> opened = new ArrayList<>();
     private final Set<Path> seen = new HashSet<>();
     private @Nullable ImageFile rawBase;
 
-    public ChainContent(Blocks leaf, Storage storage) {
+    public ChainContent(StoredBlocks leaf, Storage storage) {
         this.storage = storage;
         layers.add(leaf);
     }
@@ -48,7 +48,7 @@ public final class ChainContent implements AutoCloseable {
                 }
                 break;
             }
-            Blocks layer = layers.get(depth);
+            StoredBlocks layer = layers.get(depth);
             // Past the end of a smaller parent there are zeros, whatever a larger ancestor holds.
             wanted.clear(Math.clamp(layer.diskSize() / Image.SECTOR_BYTES - firstSector, 0, sectors), sectors);
             BitSet held = layer.present(firstSector, sectors);
@@ -60,7 +60,8 @@ public final class ChainContent implements AutoCloseable {
     }
 
     /** Makes one read for each block, however scattered its sectors are. */
-    private static void readHeld(Blocks layer, long firstSector, BitSet held, byte[] content) throws DiskException {
+    private static void readHeld(StoredBlocks layer, long firstSector, BitSet held, byte[] content)
+            throws DiskException {
         int perBlock = layer.sectorsPerBlock();
         int first = held.nextSetBit(0);
         while (first >= 0) {
@@ -99,7 +100,7 @@ public final class ChainContent implements AutoCloseable {
             rawBase = file;
             return false;
         }
-        layers.add(new Blocks(VhdFile.read(file)));
+        layers.add(new StoredBlocks(VhdFile.read(file)));
         return true;
     }
 

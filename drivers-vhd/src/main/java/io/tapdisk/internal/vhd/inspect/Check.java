@@ -49,7 +49,7 @@ public final class Check {
             Optional<Metadata> metadata = HeaderCheck.run(file, footer.get(), findings);
             if (metadata.isPresent()) {
                 VhdFile vhd = VhdFile.read(file);
-                Blocks blocks = new Blocks(vhd);
+                StoredBlocks blocks = new StoredBlocks(vhd);
                 Optional<StoredBatmap> batmap = BatmapCheck.run(metadata.get(), blocks, findings);
                 if (new TableCheck(metadata.get(), blocks, findings).run()) {
                     BitmapCheck.run(blocks, batmap, findings, progress);

@@ -23,13 +23,13 @@ final class TableCheck {
     }
 
     private final Metadata metadata;
-    private final Blocks blocks;
+    private final StoredBlocks blocks;
     private final Findings findings;
     private final List<Region> regions = new ArrayList<>();
     private final Optional<StoredBatmap> batmap;
     private final long endOfRoom;
 
-    TableCheck(Metadata metadata, Blocks blocks, Findings findings) throws DiskException {
+    TableCheck(Metadata metadata, StoredBlocks blocks, Findings findings) throws DiskException {
         this.metadata = metadata;
         this.blocks = blocks;
         this.findings = findings;

@@ -9,10 +9,10 @@ import java.util.List;
 /** How many sectors an image has room for and holds, and how many of those its parent lacks, or all its ancestors do. */
 public record Usage(long allocated, long written, long notInParent, long notInAncestors) {
     /** Takes the images of a chain from the leaf on, and returns their figures in that order. */
-    public static List<Usage> of(List<Blocks> chain, Progress progress) throws DiskException {
+    public static List<Usage> of(List<StoredBlocks> chain, Progress progress) throws DiskException {
         List<Usage> totals = new ArrayList<>();
         chain.forEach(layer -> totals.add(new Usage(layer.vhd().allocatedBlocks() * layer.sectorsPerBlock(), 0, 0, 0)));
-        int step = chain.stream().mapToInt(Blocks::sectorsPerBlock).max().orElseThrow();
+        int step = chain.stream().mapToInt(StoredBlocks::sectorsPerBlock).max().orElseThrow();
         long end = chain.stream()
                 .mapToLong(layer -> layer.count() * layer.sectorsPerBlock())
                 .max()

@@ -15,14 +15,14 @@ import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
 /** The blocks of one VHD, without its parents. A fixed disk counts as full blocks of 2 MiB, with no bitmaps between. */
-public final class Blocks {
+public final class StoredBlocks {
     private final VhdFile vhd;
     private final @Nullable BlockTable table;
     private final long diskSize;
     private final int blockBytes;
     private final int bitmapBytes;
 
-    public Blocks(VhdFile vhd) {
+    public StoredBlocks(VhdFile vhd) {
         this.vhd = vhd;
         Optional<SparseLayout> layout = vhd.layout();
         table = layout.map(SparseLayout::table).orElse(null);
