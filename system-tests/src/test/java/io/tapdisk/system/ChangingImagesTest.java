@@ -68,6 +68,38 @@ class ChangingImagesTest {
     }
 
     @Test
+    void anInterruptedConversionLeavesNoFile() {
+        assertThat(sandbox.run("""
+                truncate -s 8T huge.raw
+                vhd-util convert -s 0 -t 0 -i huge.raw -o copy.raw &
+                until compgen -G '.tapdisk-*' >/dev/null && test -s .tapdisk-*; do kill -0 $!; sleep 0.01; done
+                kill $!; wait $! || ls -A
+                """).lines())
+                .contains("huge.raw")
+                .noneMatch(name -> name.equals("copy.raw") || name.endsWith(".tmp"));
+    }
+
+    @Test
+    void aVhdThatIsGivenAsRawIsCopiedWithAWarning() {
+        assertThat(sandbox.attempt("vhd-util convert -s 0 -t 2 -i a.raw -o d.vhd"))
+                .isEqualTo(new Outcome(0, "", ""));
+        assertThat(sandbox.run("vhd-util convert -s 0 -t 0 -i d.vhd -o copy 2>&1; cmp d.vhd copy"))
+                .endsWith("a VHD needs -s 2");
+    }
+
+    @Test
+    void aParentsVolumeIsNotTakenForAJournalOrALog() {
+        String volume = sandbox.scratchDevice("20M", 512);
+        sandbox.run("vhd-util create -s 64 -n %1$s; vhd-util snapshot -n child.vhd -p %1$s; cp %1$s before"
+                .formatted(volume));
+        assertThat(sandbox.attempt("vhd-util resize -n child.vhd -s 100 -j " + volume)
+                        .err())
+                .contains("the journal would overwrite");
+        assertThat(sandbox.attempt("cbt-util set -f 1 -n " + volume).err()).contains("it is a disk image");
+        sandbox.run("cmp before " + volume);
+    }
+
+    @Test
     void qemuSeesItsOwnImageGrownToTheExactSize() {
         sandbox.run("qemu-img convert -O vpc a.raw q.vhd; vhd-util resize -n q.vhd -s 9000 -j journal");
         assertThat(virtualSize("q.vhd")).isEqualTo(9000L << 20);

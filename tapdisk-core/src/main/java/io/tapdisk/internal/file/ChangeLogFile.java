@@ -11,8 +11,10 @@ import io.tapdisk.internal.sys.Zeros;
 import java.lang.foreign.MemorySegment;
 import java.lang.foreign.ValueLayout;
 import java.nio.ByteOrder;
+import java.nio.charset.StandardCharsets;
 import java.nio.file.Path;
 import java.util.Arrays;
+import java.util.Set;
 import java.util.UUID;
 
 /**
@@ -30,6 +32,9 @@ public final class ChangeLogFile implements AutoCloseable {
     private static final int SIZE = 40;
     private static final int HEADER_BYTES = 48;
     private static final ValueLayout.OfLong UUID_HALF = JAVA_LONG_UNALIGNED.withOrder(ByteOrder.BIG_ENDIAN);
+    /** How VHD and qcow2 images start. Their headers can pass for a log's, and a volume's length tells nothing. */
+    private static final Set<String> IMAGE_COOKIES =
+            Set.of("conectix", "v_poison", "QFI\373\0\0\0\2", "QFI\373\0\0\0\3");
 
     private final MappedFile file;
     private MemorySegment memory;
@@ -99,7 +104,7 @@ public final class ChangeLogFile implements AutoCloseable {
     }
 
     /**
-     * The format has no magic number, so only its length keeps us from marking bits in some other file. A growth that
+     * The format has no magic number, so little but its length keeps us from marking bits in some other file. A growth that
      * was interrupted leaves zeros after the bitmap.
      *
      * @param errnoIfShort the error for a file that ends inside its bitmap
@@ -109,7 +114,9 @@ public final class ChangeLogFile implements AutoCloseable {
         long length = file.length();
         String misfit =
                 "its length, " + length + ", does not fit the disk size in its header, " + Long.toUnsignedString(size);
-        if (size <= 0 || size > MAX_DISK_BYTES || (!file.isBlockDevice() && length > bytesFor(MAX_DISK_BYTES))) {
+        if (IMAGE_COOKIES.contains(new String(file.read(0, Long.BYTES), StandardCharsets.ISO_8859_1))) {
+            throw notALog(Errno.EINVAL, "it is a disk image");
+        } else if (size <= 0 || size > MAX_DISK_BYTES || (!file.isBlockDevice() && length > bytesFor(MAX_DISK_BYTES))) {
             throw notALog(Errno.EINVAL, misfit);
         } else if (length < bytesFor(size)) {
             throw notALog(errnoIfShort, misfit);

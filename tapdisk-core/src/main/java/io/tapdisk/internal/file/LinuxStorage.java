@@ -107,6 +107,8 @@ public final class LinuxStorage extends FileStorage {
         Optional<Path> like = Files.exists(target) ? Optional.of(target) : model;
         int fd = Descriptors.tryOpen(temporary, flags, like.isPresent() ? 0600 : NEW_FILE_MODE);
         Syscall.check(fd, shownAs + ": cannot create");
+        // A conversion that is interrupted would leave a hidden file as large as the disk.
+        temporary.toFile().deleteOnExit();
         ImageFile file = new AlignedFile(LinuxFile.adopt(shownAs, fd, Access.WRITE, engine));
         try {
             // By descriptor, since in a shared folder the name could be made to lead elsewhere.

@@ -97,7 +97,7 @@ final class CheckCommand implements Callable<Integer> {
             ImageFile file = open(path, storage, verdicts);
             files.add(file);
             Check.Report report;
-            try (ProgressBar progress = new ProgressBar("Checking " + path.getFileName())) {
+            try (ProgressBar progress = new ProgressBar("Checking")) {
                 report = Check.run(file, storage, options(), progress);
             }
             verdicts.checked(file, report.findings());

@@ -22,7 +22,7 @@ final class CompactCommand implements Callable<Integer> {
     @Override
     public Integer call() throws DiskException {
         Storage storage = reach.from(editor.image());
-        try (ProgressBar progress = new ProgressBar("compact")) {
+        try (ProgressBar progress = new ProgressBar("Compacting")) {
             return editor.edit(storage, vhd -> Compaction.run(vhd, storage, progress));
         }
     }

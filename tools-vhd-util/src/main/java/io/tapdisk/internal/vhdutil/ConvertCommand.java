@@ -2,11 +2,17 @@ package io.tapdisk.internal.vhdutil;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
+import io.tapdisk.driver.Access;
+import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
+import io.tapdisk.internal.cli.Cli;
 import io.tapdisk.internal.cli.ProgressBar;
 import io.tapdisk.internal.control.RecoveryRecord;
 import io.tapdisk.internal.vhd.edit.ChainReader;
 import io.tapdisk.internal.vhd.edit.Conversion;
+import io.tapdisk.internal.vhd.format.Fields;
+import io.tapdisk.internal.vhd.format.Footer;
+import io.tapdisk.internal.vhd.format.Footers;
 import java.nio.file.Path;
 import java.time.Instant;
 import java.util.UUID;
@@ -72,16 +78,30 @@ final class ConvertCommand implements Callable<Integer> {
         try (ChainReader source = from == Conversion.Type.RAW
                         ? ChainReader.ofRaw(input, storage)
                         : ChainReader.ofVhd(input, storage);
-                ProgressBar progress = new ProgressBar("convert")) {
+                ProgressBar progress = new ProgressBar("Converting")) {
             boolean fixed = source.top().filter(vhd -> vhd.footer().isFixed()).isPresent();
             if (fixed != (from == Conversion.Type.FIXED)) {
                 throw new DiskException(
                         Errno.EINVAL,
                         input + (fixed ? ": is a fixed disk, which is -s 1" : ": is not a fixed disk; use -s 2"));
             }
+            if (from == Conversion.Type.RAW) {
+                warnIfVhd(storage);
+            }
             Conversion.convert(source, to, identity, output, storage, progress);
         }
         return 0;
+    }
+
+    /** A guest may have written the footer, so it is no reason to refuse, or to read the input as anything but raw. */
+    private void warnIfVhd(Storage storage) throws DiskException {
+        try (ImageFile file = storage.open(input, Access.INSPECT)) {
+            Footer.parse(Fields.read(file, Math.max(0, Footers.trailerPosition(file)), Footer.BYTES))
+                    .ifPresent(footer -> Cli.complain(
+                            spec,
+                            input + ": warning: ends with a VHD footer, which -s 0 copies as data; a VHD needs -s "
+                                    + (footer.isFixed() ? 1 : 2)));
+        }
     }
 
     private Conversion.Type type(String option, int number) {

@@ -60,7 +60,7 @@ final class CopyCommand implements Callable<Integer> {
             throw new DiskException(Errno.EINVAL, vhd.path() + ": has a parent; vhd-util convert flattens a chain");
         }
         try (ChainReader source = ChainReader.ofVhd(vhd.path(), storage);
-                ProgressBar progress = new ProgressBar("copy")) {
+                ProgressBar progress = new ProgressBar("Copying")) {
             Conversion.copy(source, key, target, storage, progress);
         }
     }

@@ -47,7 +47,7 @@ final class FillCommand implements Callable<Integer> {
             throw editor.badUsage("-t is below -f");
         }
         Storage storage = reach.from(editor.image());
-        try (ProgressBar progress = new ProgressBar("fill")) {
+        try (ProgressBar progress = new ProgressBar("Filling")) {
             return editor.edit(storage, vhd -> {
                 if (placesOnly) {
                     Filling.allocate(vhd, from, to, asFarAsPossible, progress);

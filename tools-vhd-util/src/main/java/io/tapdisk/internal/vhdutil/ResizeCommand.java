@@ -5,8 +5,10 @@ import io.tapdisk.Errno;
 import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.control.RecoveryRecord;
 import io.tapdisk.internal.file.LinuxStorage;
+import io.tapdisk.internal.sys.FileStatus;
 import io.tapdisk.internal.vhd.edit.Growth;
 import io.tapdisk.internal.vhd.edit.JournalledResize;
+import io.tapdisk.internal.vhd.format.Ancestry;
 import io.tapdisk.internal.vhd.format.VhdFile;
 import java.nio.file.Path;
 import java.util.concurrent.Callable;
@@ -88,6 +90,12 @@ final class ResizeCommand implements Callable<Integer> {
         editor.run("creating journal failed", () -> {
             JournalledResize.requireUnused(undoLog, host);
             RecoveryRecord.requireWritable(undoLog);
+            // Any volume will do for a journal, and nothing has locked the ancestors.
+            if (Ancestry.reachableFrom(vhd.path(), storage).stream()
+                    .anyMatch(image -> FileStatus.isSameFile(image, undoLog))) {
+                throw new DiskException(
+                        Errno.EINVAL, undoLog + ": the journal would overwrite the image or one of its ancestors");
+            }
         });
         editor.run("resize failed", () -> {
             if (size < vhd.footer().currentSize()) {
