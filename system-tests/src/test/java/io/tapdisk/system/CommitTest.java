@@ -3,6 +3,7 @@ package io.tapdisk.system;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
 import io.tapdisk.internal.control.ControlClient;
 import io.tapdisk.internal.control.RunningDisk;
 import io.tapdisk.internal.control.SnapshotRequest;
@@ -127,11 +128,30 @@ class CommitTest {
                     assertThat(outcome.status()).as(command).isNotZero();
                     assertThat(outcome.err()).contains(cause);
                 });
+        assertThat(sandbox.attempt("tap-ctl pause -d other; tap-ctl commit -d s")
+                        .err())
+                .contains("the paused disk", "sibling.vhd");
         assertThat(sandbox.attempt(
                                 "tap-ctl destroy -d other; mv middle.vhd moved.vhd; cp moved.vhd middle.vhd; tap-ctl commit -d s")
                         .err())
                 .contains("no longer the file that the disk has open");
         sandbox.run("sha256sum --check sums; " + SAME);
+    }
+
+    @Test
+    void aMergeThatFillsItsVolumeSaysWhatHasChangedAndGoesOnOnceTheVolumeIsExtended() {
+        String volume = sandbox.scratchDevice("8M", 512);
+        Sandbox.Outcome full = sandbox.attempt("""
+      head -c 16M /dev/urandom >expected.raw
+      vhd-util create -n %1$s -s 16; vhd-util snapshot -n leaf.vhd -p %1$s
+      nbdcopy expected.raw "$(tapdisk2 -n vhd:leaf.vhd --nbd s)"
+      tap-ctl commit -d s
+      """.formatted(volume));
+        assertThat(full.status()).isEqualTo(Errno.ENOSPC);
+        assertThat(full.err()).contains("No space left", "has already changed");
+
+        sandbox.run(SAME + "truncate -s 32M ../volume.*; losetup -c %1$s; tap-ctl commit -d s\n".formatted(volume)
+                + SAME + "tap-ctl destroy -d s; vhd-util check -n " + volume);
     }
 
     @Test

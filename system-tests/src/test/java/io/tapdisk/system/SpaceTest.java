@@ -40,6 +40,18 @@ class SpaceTest {
                 .isGreaterThan(90);
     }
 
+    @Test
+    void aRawVolumeFollowsItsExtensionWithZeros() {
+        Needs.tools("qemu-io");
+        String volume = sandbox.scratchDevice("8M", 512);
+        String uri = sandbox.serveNbd("-n aio:" + volume);
+        assertThat(sandbox.attempt("tap-ctl resize -d disk.sock -s 10").err()).contains("has 8388608 bytes");
+
+        sandbox.run(
+                "head -c 2M /dev/urandom >>$(echo ../volume.*); losetup -c %s; tap-ctl resize -d disk.sock -s 10; qemu-io -f raw -c 'read -q -P 0 8M 2M' %s"
+                        .formatted(volume, uri));
+    }
+
     @ParameterizedTest
     @ValueSource(
             strings = {

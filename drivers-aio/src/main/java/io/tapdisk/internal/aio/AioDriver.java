@@ -1,12 +1,10 @@
 package io.tapdisk.internal.aio;
 
 import io.tapdisk.DiskException;
-import io.tapdisk.Errno;
 import io.tapdisk.driver.Driver;
 import io.tapdisk.driver.Host;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
-import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.file.FlatImage;
 import io.tapdisk.internal.file.ImageEditor;
 import io.tapdisk.internal.file.LinuxStorage;
@@ -34,15 +32,6 @@ public final class AioDriver implements Driver, ImageEditor.Provider {
 
     @Override
     public ImageEditor editor() {
-        return AioDriver::grow;
-    }
-
-    private static void grow(ImageFile file, long size, Storage storage) throws DiskException {
-        if (file.isBlockDevice()) {
-            throw new DiskException(
-                    Errno.ENOSPC, file.path() + ": the device has " + file.size() + " bytes, and would need " + size);
-        }
-        file.truncateNow(size);
-        file.syncNow();
+        return new RawEditor();
     }
 }

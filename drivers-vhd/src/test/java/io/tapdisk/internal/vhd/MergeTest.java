@@ -117,6 +117,32 @@ class MergeTest {
     }
 
     @Test
+    void aLeafCannotMoveOnPastALargerLayer() throws DiskException {
+        Images.dynamic(storage, "/base", BYTES, 4096);
+        Images.child(storage, "/middle", new ImageName("vhd", "/base"), 2 * BYTES, 4096);
+        Images.child(storage, "/leaf", new ImageName("vhd", "/middle"), BYTES, 4096);
+        try (DiskClient client = Images.open(storage, "vhd:/leaf")) {
+            assertThatThrownBy(() -> Merge.start(client.disk(), new MergePlan(0, 2, true, Jobs.PACE)))
+                    .hasMessageContaining("/middle: has 524288 bytes");
+        }
+    }
+
+    @Test
+    void aBaseThatCannotBeWrittenGoesOnBeingRead() throws DiskException {
+        Images.dynamic(storage, "/base", BYTES, 4096);
+        Images.child(storage, "/leaf", new ImageName("vhd", "/base"), BYTES, 4096);
+        int batmapCookie = 2048;
+        storage.medium("/base").write(batmapCookie, new byte[8]);
+        try (DiskClient client = Images.open(storage, "vhd:/leaf")) {
+            Merge merge = Merge.start(client.disk(), new MergePlan(0, 1, true, Jobs.PACE));
+            while (!merge.result().isDone()) {
+                client.read(0, 512);
+            }
+            assertThatThrownBy(() -> client.await(merge.result())).hasMessageContaining("batmap");
+        }
+    }
+
+    @Test
     void theRateHoldsOnTheSimulatedClock() throws DiskException {
         createChain();
         long start = storage.engine().nanoTime();

@@ -85,6 +85,9 @@ final class Copier implements AutoCloseable {
 
     void limitRate(long bytesPerSecond) {
         pace = pace.limitedTo(bytesPerSecond);
+        dueNanos = loop.engine().nanoTime();
+        throttle.stop();
+        dispatch();
     }
 
     /** Ends the round early, and has later ones copy nothing. */

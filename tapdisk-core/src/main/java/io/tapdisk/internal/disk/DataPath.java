@@ -63,6 +63,10 @@ final class DataPath implements Aligner.Target {
     }
 
     void start(Command command) {
+        if (command.offset + command.length > chain.size()) {
+            throw new IllegalStateException(
+                    chain.name() + ": a " + command.kind + " at " + command.offset + " is past the end");
+        }
         executions.take().start(command);
     }
 

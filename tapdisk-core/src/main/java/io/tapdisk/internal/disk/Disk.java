@@ -6,6 +6,7 @@ import io.tapdisk.ImageName;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.Completion;
 import io.tapdisk.internal.file.ChangeLog;
+import io.tapdisk.internal.file.ImageEditor;
 import io.tapdisk.internal.io.EventLoop;
 import io.tapdisk.internal.stats.DiskActivity;
 import io.tapdisk.internal.stats.LayerActivity;
@@ -112,13 +113,14 @@ public final class Disk {
         return environment;
     }
 
-    /** Returns the identities of the open files, as {@link FileStatus} gives them, leaf first. */
+    /** Returns the identities of the files, as {@link FileStatus} gives them, leaf first; during a pause, those that were open last. */
     public List<String> identities() {
-        return state == State.PAUSED ? List.of() : identities;
+        return identities;
     }
 
+    /** Returns that of the leaf while it is open. */
     public Optional<String> leafIdentity() {
-        return identities().stream().findFirst();
+        return state == State.PAUSED ? Optional.empty() : identities.stream().findFirst();
     }
 
     Access access() {
@@ -249,8 +251,10 @@ public final class Disk {
                             }
                             if (newSize > size) {
                                 Chain chain = path().chain();
-                                chain.layer(0).editor();
+                                ImageEditor format = chain.layer(0).editor();
                                 chain.requireNamesIntact();
+                                format.followDevice(chain.layer(0).file());
+                                format.requireGrowable(chain.layer(0).file(), newSize, chain.layer(0));
                                 prepare.run();
                                 chain.layer(0).edit((editor, file) -> editor.grow(file, newSize, chain.layer(0)));
                                 recordRunning(chain);

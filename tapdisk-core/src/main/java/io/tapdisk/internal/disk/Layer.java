@@ -134,21 +134,30 @@ final class Layer implements Host, Storage {
         openImage();
     }
 
-    /** Opens the image again in another role. No request may be in flight; changes that are not flushed may be lost. */
+    /**
+     * Opens the image again in another role. No request may be in flight; changes that are not flushed may be lost. An image
+     * that cannot be opened for writing keeps its old role.
+     */
     void reopen(Access wanted, boolean asLeaf) throws DiskException {
-        if (wanted == Access.WRITE) {
-            file().admitWrites();
-        }
+        Access accessAfterFailure = wanted == Access.WRITE ? access : wanted;
+        boolean wasLeaf = isLeaf;
         try {
+            if (wanted == Access.WRITE) {
+                file().admitWrites();
+            }
             closeImage();
-        } finally {
             access = wanted;
             isLeaf = asLeaf;
-            if (wanted != Access.WRITE) {
+            openImage();
+        } catch (DiskException e) {
+            access = accessAfterFailure;
+            isLeaf = wasLeaf;
+            throw e;
+        } finally {
+            if (access != Access.WRITE) {
                 admitReaders();
             }
         }
-        openImage();
     }
 
     private void closeImage() throws DiskException {
@@ -159,6 +168,7 @@ final class Layer implements Host, Storage {
         } finally {
             takeBackLoans();
         }
+        editor().followDevice(file());
     }
 
     private Image openImage() throws DiskException {

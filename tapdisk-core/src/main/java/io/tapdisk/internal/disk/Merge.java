@@ -54,6 +54,7 @@ public final class Merge {
     private long sizeOfBaseAtStart;
     private long roundNanos = MIN_ROUND_NANOS;
     private boolean cancelled;
+    private boolean hasMirrored;
 
     private Merge(Disk disk, MergePlan plan) {
         this.disk = disk;
@@ -210,7 +211,7 @@ public final class Merge {
     private CompletableFuture<Void> resume(Copier pass, Bookmark bookmark) {
         Optional<Bookmark.Place> place;
         try {
-            place = bookmark.find().filter(found -> found.position() <= pass.end());
+            place = bookmark.find().filter(found -> found.position() <= pass.end() && found.witness() < passBytes);
         } catch (DiskException e) {
             return CompletableFuture.failedFuture(e);
         }
@@ -243,6 +244,7 @@ public final class Merge {
         return quietly(() -> {
                     new Bookmark(disk.environment().storage(), chain.part(0, 0), base).erase();
                     disk.path().mirrorTo(mirror);
+                    hasMirrored = true;
                 })
                 .thenCompose(_ -> copyAll(
                         pass,
@@ -340,8 +342,24 @@ public final class Merge {
         var _ = released.whenComplete((_, later) -> disk.loop().defer(() -> {
             endPass();
             failure.or(() -> Optional.ofNullable(later).map(Steps::causeOf))
+                    .map(this::withWhatHasChanged)
                     .ifPresentOrElse(result::completeExceptionally, () -> result.complete(this));
         }));
+    }
+
+    private DiskException withWhatHasChanged(DiskException failure) {
+        String message = failure.getMessage();
+        if (finishedPasses.copiedBytes() > 0 || hasMirrored) {
+            message += "; the disk is intact, but " + baseName.location() + " has already changed for any other child";
+        }
+        List<ImageName> remaining =
+                chain.activities().stream().map(LayerActivity::name).toList();
+        List<String> gone = merged.stream()
+                .filter(name -> !remaining.contains(name))
+                .map(ImageName::location)
+                .toList();
+        return new DiskException(
+                failure.errno(), gone.isEmpty() ? message : message + "; no longer needed: " + String.join(", ", gone));
     }
 
     /** Gives back the space of a leaf that has been emptied. It may take long, so it is not for the disk's thread. */

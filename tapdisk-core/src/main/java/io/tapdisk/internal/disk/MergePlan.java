@@ -23,6 +23,10 @@ public record MergePlan(int top, int base, boolean relinks, Pace pace) {
         int first = top.isPresent() ? depthOf(top.get(), disk) : 0;
         int last = base.isPresent() ? depthOf(base.get(), disk) : disk.layers().size() - 1;
         String name = disk.layers().get(first).name().location();
+        if (last == first && base.isPresent()) {
+            throw new DiskException(
+                    Errno.EINVAL, name + ": is both the top and the base, so there is nothing to merge");
+        }
         if (last <= first) {
             throw new DiskException(
                     Errno.EINVAL,
@@ -64,12 +68,14 @@ public record MergePlan(int top, int base, boolean relinks, Pace pace) {
         if (relinks) {
             chain.layer(Math.max(0, top - 1)).editor();
         }
-        if (includesRunningLeaf(disk) && chain.image(base).size() > chain.size()) {
-            throw new DiskException(
-                    Errno.EMEDIUMTYPE,
-                    chain.layer(base).name().location() + ": has "
-                            + chain.image(base).size() + " bytes, more than the disk's " + chain.size()
-                            + "; grow the disk first");
+        for (int depth = 1; depth <= base && includesRunningLeaf(disk); depth++) {
+            if (chain.image(depth).size() > chain.size()) {
+                throw new DiskException(
+                        Errno.EMEDIUMTYPE,
+                        chain.layer(depth).name().location() + ": has "
+                                + chain.image(depth).size() + " bytes, more than the disk's " + chain.size()
+                                + ", so the disk could not move on to the base");
+            }
         }
         Drivers drivers = disk.environment().drivers();
         if (drivers.leavesKeyUnused(chain.image(base))

@@ -220,6 +220,17 @@ public final class AlignedFile implements ImageFile {
         }
     }
 
+    /** Returns the size that a block device has by now. {@link #size} has it only after {@link #followDevice}. */
+    public long deviceSize() {
+        return raw.deviceSize();
+    }
+
+    public void followDevice() {
+        if (isBlockDevice()) {
+            transfers.resized(deviceSize());
+        }
+    }
+
     /** See {@link RawFile#admitWrites}. */
     public void admitWrites() throws DiskException {
         raw.admitWrites();

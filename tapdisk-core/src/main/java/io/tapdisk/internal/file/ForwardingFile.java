@@ -39,6 +39,11 @@ public abstract class ForwardingFile implements RawFile {
     }
 
     @Override
+    public long deviceSize() {
+        return file.deviceSize();
+    }
+
+    @Override
     public int alignment() {
         return file.alignment();
     }

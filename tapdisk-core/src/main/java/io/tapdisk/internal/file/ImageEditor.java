@@ -19,6 +19,12 @@ public interface ImageEditor {
     /** Makes the image larger. The new range reads as zeros. */
     void grow(ImageFile file, long size, Storage storage) throws DiskException;
 
+    /** Makes the refusals of {@link #grow} that need no change, on an image that is open and flushed. */
+    default void requireGrowable(ImageFile file, long size, Storage storage) throws DiskException {}
+
+    /** Takes up the room that a block device has gained, if the image can use it. */
+    default void followDevice(AlignedFile file) throws DiskException {}
+
     /** Makes an ancestor the parent. The layers in between must have been merged into it. */
     default void relink(ImageFile child, ImageName parent, Storage storage) throws DiskException {
         throw new DiskException(Errno.EOPNOTSUPP, child.path() + ": its format has no parents");

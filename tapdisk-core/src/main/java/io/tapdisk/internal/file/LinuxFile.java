@@ -136,6 +136,11 @@ final class LinuxFile implements RawFile {
     }
 
     @Override
+    public long deviceSize() {
+        return Math.max(initialSize, Syscall.LSEEK.call(fd, 0, Descriptors.SEEK_END));
+    }
+
+    @Override
     public int alignment() {
         return alignment;
     }

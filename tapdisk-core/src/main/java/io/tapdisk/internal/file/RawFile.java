@@ -18,6 +18,11 @@ public interface RawFile {
     /** Returns the size at the time of opening. */
     long initialSize();
 
+    /** Returns the size that a block device has by now. */
+    default long deviceSize() {
+        return initialSize();
+    }
+
     /** Returns the power of two that reads and writes must be aligned to, in the file and in memory. */
     int alignment();
 

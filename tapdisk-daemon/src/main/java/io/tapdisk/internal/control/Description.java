@@ -8,13 +8,20 @@ import java.util.List;
  * @param image {@code TYPE:PATH}, of any length
  * @param address what {@code tapdisk2} prints: the block device, or else the NBD URI
  * @param node the file behind that address
- * @param files the identities of the open files, leaf first, so that nobody need ask storage that may hang
+ * @param identity that of the leaf's file while it is open, so that nobody need ask storage that may hang
+ * @param files the identities of all layers, leaf first; during a pause, those that were open last
  */
 public record Description(
-        String image, String address, String node, String nbdUri, String frontend, String engine, List<String> files) {
-    /** Returns that of the leaf, or the empty string. */
-    String identity() {
-        return files.isEmpty() ? "" : files.getFirst();
+        String image,
+        String address,
+        String node,
+        String nbdUri,
+        String frontend,
+        String engine,
+        String identity,
+        List<String> files) {
+    boolean isPaused() {
+        return identity.isEmpty();
     }
 
     public boolean hasDevice() {
@@ -29,7 +36,7 @@ public record Description(
                 .with("nbd", nbdUri)
                 .with("frontend", frontend)
                 .with("engine", engine)
-                .with("identity", identity())
+                .with("identity", identity)
                 .with("files", String.join(" ", files));
     }
 
@@ -41,6 +48,7 @@ public record Description(
                 fields.text("nbd"),
                 fields.text("frontend"),
                 fields.text("engine"),
-                List.of(fields.optional("files").orElse(fields.text("identity")).split(" ", -1)));
+                fields.text("identity"),
+                List.of(fields.text("files").split(" ", -1)));
     }
 }

@@ -74,8 +74,30 @@ public record RunningDisk(ControlClient daemon, int minor) {
         return find(
                 layer,
                 disk -> disk.describe()
-                        .filter(served -> served.files().contains(identity))
+                        .filter(served -> !served.isPaused() && served.files().contains(identity))
                         .isPresent());
+    }
+
+    /** A paused disk holds no locks, but would resume on a base that has been changed beneath it. */
+    public static void requireNoPausedSibling(Path top, Path base) throws DiskException {
+        String topIdentity = FileStatus.identityOf(top).orElse("none");
+        String baseIdentity = FileStatus.identityOf(base).orElse("none");
+        for (Map.Entry<ControlClient, List<Listing>> daemon :
+                survey(ControlClient.all(), _ -> {}).entrySet()) {
+            for (Listing listing : daemon.getValue()) {
+                if (listing.state() == Listing.PAUSED
+                        && daemon.getKey()
+                                .describe(listing.minor())
+                                .filter(served -> served.files().indexOf(baseIdentity) > 0
+                                        && !served.files().contains(topIdentity))
+                                .isPresent()) {
+                    throw new DiskException(
+                            Errno.EBUSY,
+                            base + ": in use: the paused disk " + listing.image()
+                                    + " depends on it, and merging would change that disk");
+                }
+            }
+        }
     }
 
     private static Optional<RunningDisk> find(Path sought, Predicate<RunningDisk> test) throws DiskException {

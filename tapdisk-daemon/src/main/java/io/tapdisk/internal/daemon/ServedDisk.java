@@ -93,6 +93,7 @@ final class ServedDisk {
                 nbd.orElseThrow().address(),
                 frontendName,
                 disk().loop().engine().name(),
+                disk().leafIdentity().orElse(""),
                 disk().identities());
     }
 

@@ -8,6 +8,7 @@ import io.tapdisk.internal.control.Listing;
 import io.tapdisk.internal.control.Minor;
 import io.tapdisk.internal.control.OpenRequest;
 import io.tapdisk.internal.control.RecoveryRecord;
+import io.tapdisk.internal.control.RunningDisk;
 import io.tapdisk.internal.control.SnapshotRequest;
 import io.tapdisk.internal.disk.DiskThread;
 import io.tapdisk.internal.disk.Merge;
@@ -20,6 +21,7 @@ import io.tapdisk.internal.frontend.Frontends;
 import io.tapdisk.internal.frontend.Owner;
 import io.tapdisk.internal.util.Log;
 import java.nio.file.Path;
+import java.util.List;
 import java.util.Optional;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
@@ -177,8 +179,11 @@ final class Slot implements Owner {
                 request.base(),
                 request.relinks(),
                 Pace.FULL.limitedTo(request.bytesPerSecond()));
-        RecoveryRecord.requireWritable(
-                Path.of(thread.disk().layers().get(plan.base()).name().location()));
+        List<Path> layers = thread.disk().layers().stream()
+                .map(layer -> Path.of(layer.name().location()))
+                .toList();
+        RecoveryRecord.requireWritable(layers.get(plan.base()));
+        RunningDisk.requireNoPausedSibling(layers.get(plan.top()), layers.get(plan.base()));
         lastCommit = Optional.of(request);
         return thread.startMerge(plan);
     }

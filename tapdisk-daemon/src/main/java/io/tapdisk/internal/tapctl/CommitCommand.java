@@ -4,6 +4,7 @@ import io.tapdisk.DiskException;
 import io.tapdisk.internal.cli.ProgressBar;
 import io.tapdisk.internal.control.CommitRequest;
 import io.tapdisk.internal.control.ControlClient;
+import io.tapdisk.internal.control.Description;
 import io.tapdisk.internal.control.MessageType;
 import io.tapdisk.internal.control.RunningDisk;
 import io.tapdisk.internal.file.LinuxStorage;
@@ -61,6 +62,10 @@ final class CommitCommand extends Subcommand {
         print("Merged " + outcome.copiedBytes() + " bytes into " + outcome.base());
         outcome.merged().forEach(image -> print("No longer needed: " + image));
         outcome.notices().forEach(this::warn);
+        disk.describe()
+                .map(Description::image)
+                .filter(image -> image.endsWith(":" + outcome.base()))
+                .ifPresent(image -> warn("the disk now runs on " + image + "; name that in its configuration"));
     }
 
     /** Takes the form that list prints, too. */

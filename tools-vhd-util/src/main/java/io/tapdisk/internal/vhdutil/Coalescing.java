@@ -56,6 +56,7 @@ final class Coalescing {
     CommitRequest.Outcome run(Progress progress) throws DiskException {
         requireOneKey();
         RecoveryRecord.requireWritable(layers.getLast());
+        RunningDisk.requireNoPausedSibling(child, layers.getLast());
         try {
             return runHere(progress);
         } catch (DiskException e) {

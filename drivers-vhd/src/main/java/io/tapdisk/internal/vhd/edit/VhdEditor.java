@@ -5,7 +5,9 @@ import io.tapdisk.ImageName;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
+import io.tapdisk.internal.file.AlignedFile;
 import io.tapdisk.internal.file.ImageEditor;
+import io.tapdisk.internal.vhd.format.Footers;
 import io.tapdisk.internal.vhd.format.ParentLink;
 import io.tapdisk.internal.vhd.format.VhdFile;
 import java.nio.file.Path;
@@ -16,6 +18,19 @@ public final class VhdEditor implements ImageEditor {
     @Override
     public void grow(ImageFile file, long size, Storage storage) throws DiskException {
         Growth.grow(VhdFile.read(file), size, storage);
+    }
+
+    @Override
+    public void requireGrowable(ImageFile file, long size, Storage storage) throws DiskException {
+        Growth.checked(VhdFile.read(file), size, storage);
+    }
+
+    /** A fixed disk's only footer is at the old end. */
+    @Override
+    public void followDevice(AlignedFile file) throws DiskException {
+        if (file.isBlockDevice() && !Footers.find(file).isFixed()) {
+            file.followDevice();
+        }
     }
 
     @Override
@@ -40,6 +55,10 @@ public final class VhdEditor implements ImageEditor {
                 .forEach(dropped::set);
         if (!dropped.isEmpty()) {
             blocks.drop(dropped);
+        }
+        // Storage that is too full for both copies is a common reason to merge.
+        for (int block : dropped.stream().toArray()) {
+            child.punchNow(blocks.dataPosition(block), blocks.usedBytes(block));
         }
     }
 
