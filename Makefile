@@ -5,7 +5,7 @@ LAB_TESTS := *LabTest
 SOURCES := pom.xml $(wildcard */pom.xml) $(shell find */src -path '*/src/test' -prune -o -print)
 SCRIPTS := .ci/run $(wildcard scripts/* distribution/src/bin/* distribution/src/libexec/* system-tests/src/lab/*)
 
-.PHONY: all demo test test-lab soak bench bench-jmh format clean
+.PHONY: all demo test lab-machines test-lab soak bench bench-jmh format clean
 .NOTPARALLEL:
 
 all: $(DIST)/.built
@@ -22,21 +22,24 @@ demo: all
 	@scripts/require-tools demo
 	@scripts/demo
 
-test:
+# With LAB set, the lab runs beside the system tests.
+test: $(if $(LAB),lab-machines)
 	@scripts/require-tools build test
 	shellcheck --external-sources $(SCRIPTS)
-	$(MAVEN) -Pchecks clean verify
+	$(MAVEN) -Pchecks $(if $(LAB),-Dlab.excluded=none) clean verify
 	@touch $(DIST)/.built
 
-test-lab:
+lab-machines:
 	@scripts/require-tools build lab
 	@system-tests/src/lab/machines prepare
+
+test-lab: lab-machines
 	$(MAVEN) --projects system-tests --also-make -Dtest='$(LAB_TESTS)' -Dsurefire.failIfNoSpecifiedTests=false verify
 
 # The modules run side by side, since each keeps only one core busy.
 soak:
 	@scripts/require-tools build test
-	$(MAVEN) --threads 3 -DforkCount=2 -Dsoak=true -Dtest.minutes=120 -Dtest='*CrashTest,FaultTest,MergeTest,*FuzzTest,RealKillTest' \
+	$(MAVEN) --threads 3 -Dsoak=true -Dtest.minutes=120 -Dtest='*CrashTest,FaultTest,MergeTest,*FuzzTest,RealKillTest' \
 	  -Dsurefire.failIfNoSpecifiedTests=false verify
 
 bench: all benchmarks/target/lib/.built

@@ -135,6 +135,7 @@
           <version>3.5.4</version>
           <configuration>
             <argLine>--enable-native-access=ALL-UNNAMED</argLine>
+            <forkCount>2</forkCount>
             <environmentVariables>
               <LC_ALL>C.UTF-8</LC_ALL>
               <TAPDISK_CONTROL_DIR>${project.build.directory}/control</TAPDISK_CONTROL_DIR>
@@ -145,6 +146,9 @@
             <properties>
               <configurationParameters>
                 junit.jupiter.execution.timeout.default = ${test.minutes} m
+                junit.jupiter.execution.parallel.enabled = true
+                junit.jupiter.execution.parallel.config.strategy = fixed
+                junit.jupiter.execution.parallel.config.fixed.parallelism = 3
                 jqwik.database = target/jqwik-database
                 jqwik.reporting.onlyfailures = true
               </configurationParameters>

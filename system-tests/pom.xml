@@ -10,6 +10,11 @@
   <artifactId>system-tests</artifactId>
   <description>Tests of the built commands against real clients and the host's kernel.</description>
 
+  <properties>
+    <!-- The Makefile lifts this, or asks for these tests by name. -->
+    <lab.excluded>**/*LabTest.java</lab.excluded>
+  </properties>
+
   <dependencies>
     <dependency>
       <groupId>io.tapdisk</groupId>
@@ -43,9 +48,10 @@
       <plugin>
         <artifactId>maven-surefire-plugin</artifactId>
         <configuration>
-          <!-- `make test-lab` asks for these by name. -->
+          <!-- These tests count the host's loop devices and mounts, so they take turns. -->
+          <forkCount>1</forkCount>
           <excludes>
-            <exclude>**/*LabTest.java</exclude>
+            <exclude>${lab.excluded}</exclude>
             <exclude>**/*$*</exclude>
           </excludes>
         </configuration>

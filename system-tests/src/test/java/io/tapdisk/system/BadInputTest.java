@@ -80,7 +80,7 @@ class BadInputTest {
             vhd-util create -n $'\\xff.vhd' -s 2 | 22 | the name is not valid UTF-8
             vhd-util snapshot -n base.vhd -p child.vhd | 22 | base.vhd: the child would overwrite its own parent or an ancestor
             vhd-util snapshot -n ./base.vhd -p base.vhd -m | 22 | the child would overwrite its own parent
-            vhd-util coalesce -n child.vhd | 38 | the command 'coalesce' is not supported
+            vhd-util coalesce -n base.vhd -a child.vhd -o new.vhd | 22 | give -a or -o, not both
             """)
     void aCommandThatCannotBeCarriedOut(String command, int status, String message) {
         isRefused(command, status, message);

@@ -6,11 +6,13 @@ import io.tapdisk.testing.Needs;
 import java.util.concurrent.TimeUnit;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeAll;
-import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.api.extension.RegisterExtension;
+import org.junit.jupiter.api.parallel.Execution;
+import org.junit.jupiter.api.parallel.ExecutionMode;
 
 /** Debian does not ship this driver, so it is taken ready-made from {@code BLKTAP_MODULE}. */
+@Execution(ExecutionMode.CONCURRENT)
 @Timeout(value = 15, unit = TimeUnit.MINUTES)
 class BlktapLabTest {
     private static final String DEVICE = "/dev/xen/blktap-2/tapdev0";
@@ -31,12 +33,12 @@ class BlktapLabTest {
         lab.run("timeout 60 sh -c 'while ls /sys/class/blktap2 | grep blktap; do sleep 0.5; done'");
     }
 
-    @Test
+    @OnTheMachine
     void ext4OnAChainSurvivesLoadAndALiveSnapshot() {
         assertThat(Ext4OnAChain.survivesLoadAndALiveSnapshot(lab)).isEqualTo(DEVICE);
     }
 
-    @Test
+    @OnTheMachine
     void sysfsPausesResumesOnAnotherImageAndRemoves() {
         lab.run(
                 "vhd-util create -n a.vhd -s 64; dev=$(tapdisk2 -n vhd:a.vhd); mkfs.ext4 -q $dev; mount $dev mnt; cp -a /etc mnt; sync");
@@ -52,6 +54,8 @@ class BlktapLabTest {
                     echo 3 >/proc/sys/vm/drop_caches; diff -r --no-dereference /etc mnt/etc; sha256sum --quiet --check frozen
                     cat $sysfs/name
                     """)).isEqualTo("vhd:/scratch/test/b.vhd");
+        } else {
+            System.err.println("SKIPPED the pause and the resume: this driver has no such files in sysfs");
         }
 
         lab.run(SYSFS + """
@@ -61,7 +65,7 @@ class BlktapLabTest {
                 """);
     }
 
-    @Test
+    @OnTheMachine
     void tapCtlTakesItsMinorsFromTheDriver() {
         assertThat(lab.run("truncate -s 8M a.raw; tap-ctl allocate")).isEqualTo(DEVICE);
         assertThat(lab.run("tap-ctl major")).isEqualTo(lab.run("awk '/tapdev/ { print $1 }' /proc/devices"));

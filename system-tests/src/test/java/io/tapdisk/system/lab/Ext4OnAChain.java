@@ -24,7 +24,7 @@ final class Ext4OnAChain {
 
     /** Lets jcmd force garbage collections, and has them logged. */
     private static final String COLLECTING =
-            "TAPDISK_JAVA_OPTIONS='-XX:+StartAttachListener -Xlog:gc:file=/scratch/test/gc.log'";
+            "TAPDISK_JAVA_OPTIONS+=' -XX:+StartAttachListener -Xlog:gc:file=/scratch/test/gc.log'";
 
     private Ext4OnAChain() {}
 

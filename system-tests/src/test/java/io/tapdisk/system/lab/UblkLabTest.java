@@ -4,10 +4,12 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import java.util.concurrent.TimeUnit;
 import org.junit.jupiter.api.AfterEach;
-import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.api.extension.RegisterExtension;
+import org.junit.jupiter.api.parallel.Execution;
+import org.junit.jupiter.api.parallel.ExecutionMode;
 
+@Execution(ExecutionMode.CONCURRENT)
 @Timeout(value = 15, unit = TimeUnit.MINUTES)
 class UblkLabTest {
     private static final String KILL = "pkill -KILL -x java; while pgrep -x java >/dev/null; do sleep 0.1; done\n";
@@ -21,12 +23,12 @@ class UblkLabTest {
                 "timeout 60 sh -c 'while ls /sys/class/ublk-char /run/blktap-control/recovery | grep -e ublkc -e disk-; do sleep 0.5; done'");
     }
 
-    @Test
+    @OnTheMachine
     void ext4OnAChainSurvivesLoadAndALiveSnapshot() {
         assertThat(Ext4OnAChain.survivesLoadAndALiveSnapshot(lab)).isEqualTo("/dev/ublkb0");
     }
 
-    @Test
+    @OnTheMachine
     void aKilledDaemonIsRecoveredUnderAMountedFileSystem() {
         lab.run(
                 "vhd-util create -n a.vhd -s 128; dev=$(tapdisk2 -n vhd:a.vhd); mkfs.ext4 -q $dev; mount $dev mnt; cp -a /etc mnt");
@@ -46,7 +48,7 @@ class UblkLabTest {
     }
 
     /** The kill comes well within the second after which metadata is written anyway, and the table in the file shows that. */
-    @Test
+    @OnTheMachine
     void writesThatWereNeverFlushedOutliveAKillAndADestroy() {
         lab.run("vhd-util create -n a.vhd -s 64; tapdisk2 -n vhd:a.vhd; head -c 64k /dev/urandom >data");
         assertThat(lab.run("""
@@ -67,7 +69,7 @@ class UblkLabTest {
                 """);
     }
 
-    @Test
+    @OnTheMachine
     void aMergeThatIsKilledUnderAMountedFileSystemGoesOnAndItsBaseCanBeRecoveredToo() {
         lab.run("""
       vhd-util create -n a.vhd -s 64; dev=$(tapdisk2 -n vhd:a.vhd); mkfs.ext4 -q $dev; mount $dev mnt
@@ -85,7 +87,7 @@ class UblkLabTest {
       """);
     }
 
-    @Test
+    @OnTheMachine
     void anEncryptedDiskIsRecoveredOnlyWithItsKey() {
         lab.run("""
                 head -c 64 /dev/urandom >a,aes-xts-plain,512.key; head -c 64k /dev/urandom >data
@@ -98,7 +100,7 @@ class UblkLabTest {
         lab.run("tap-ctl recover -E < *.key; cmp -n 64k data /dev/ublkb0; tap-ctl destroy -d /dev/ublkb0");
     }
 
-    @Test
+    @OnTheMachine
     void aDiskThatWasPausedIsRecoveredPausedAndOneThatCannotBeIsGivenUp() {
         lab.run("truncate -s 8M a.raw; tapdisk2 -n aio:a.raw; tap-ctl pause -d /dev/ublkb0;" + KILL);
         assertThat(lab.run("tap-ctl recover; tap-ctl list --json"))
@@ -111,7 +113,7 @@ class UblkLabTest {
         lab.run("tap-ctl destroy -f -d /dev/ublkb0; umount mnt");
     }
 
-    @Test
+    @OnTheMachine
     void partitionsAppearZeroesReadBackAndARamDiskFailsWithItsDaemon() {
         lab.run("truncate -s 16M a.raw; echo ',' | sfdisk -q a.raw; tapdisk2 -n ram:a.raw");
         lab.run("""
@@ -125,7 +127,7 @@ class UblkLabTest {
         lab.run("tap-ctl destroy -d /dev/ublkb0");
     }
 
-    @Test
+    @OnTheMachine
     void aPausedDiskWithAWriterStuckInItsCloseGoesOnlyByForce() {
         lab.run(
                 "truncate -s 8M a.raw; tapdisk2 -n aio:a.raw; tap-ctl pause -d /dev/ublkb0; dd if=/dev/zero of=/dev/ublkb0 bs=4k count=1 &>/dev/null &");
