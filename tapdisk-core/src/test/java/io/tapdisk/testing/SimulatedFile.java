@@ -100,7 +100,13 @@ record SimulatedFile(Path path, Medium medium, AtomicBoolean writable, Simulated
             case SYNC -> medium.sync(changesAtSubmission);
             case ALLOCATE -> medium.allocate(position + operation.length());
             case PUNCH_HOLE, ZERO_RANGE -> medium.write(position, new byte[inFile]);
-            case TRUNCATE -> medium.resize(position);
+            case TRUNCATE -> {
+                if (position > size) {
+                    medium.allocate(position);
+                } else {
+                    medium.resize(position);
+                }
+            }
             case SEEK_DATA -> result = position < size ? position : -Errno.ENXIO;
             case SEEK_HOLE -> result = size;
             case RECEIVE, SEND, POLL, DEVICE_COMMAND -> throw new AssertionError(operation.kind() + " on a file");

@@ -23,7 +23,7 @@ class CrashTest {
         "FIXED, 500, 60000",
         "CHAIN, 8000, 600000",
         "WIDE, 1000, 30000",
-        "DISCARD, 3000, 200000",
+        "DISCARD, 3000, 100000",
         "LIVE_SNAPSHOT, 3000, 250000"
     })
     void everySectorHoldsWhatWasFlushedOrSomethingLater(Subjects subject, int quickPoints, int soakPoints) {

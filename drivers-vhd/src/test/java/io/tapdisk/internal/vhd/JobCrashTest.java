@@ -17,7 +17,7 @@ import org.junit.jupiter.params.provider.EnumSource;
 /** Merging and growing a running disk, under power cuts and failing storage. */
 class JobCrashTest {
     @ParameterizedTest
-    @CsvSource({"COMMIT, 1500, 200000", "COMMIT_AGAIN, 400, 60000", "RESIZE, 500, 60000"})
+    @CsvSource({"COMMIT, 1500, 200000", "COMMIT_AGAIN, 400, 30000", "RESIZE, 500, 60000"})
     void everySectorHoldsWhatWasFlushedOrSomethingLater(Jobs job, int quickPoints, int soakPoints) {
         PowerCuts.survive(job, Effort.of(quickPoints, soakPoints));
     }

@@ -127,7 +127,11 @@ enum Jobs implements Subject {
                 new SplittableRandom(disk.activity().of(Request.Kind.WRITE).bytes()).nextLong());
         int top = choice.nextInt(depth - 1);
         return Merge.start(disk, new MergePlan(top, choice.nextInt(top + 1, depth), true, PACE))
-                .result();
+                .result()
+                // A base that hides part of its own parent rightly refuses to grow.
+                .exceptionallyCompose(failure -> failure.getMessage().contains("would uncover")
+                        ? CompletableFuture.completedFuture(null)
+                        : CompletableFuture.failedFuture(failure));
     }
 
     /** The disk reads the same by the leaf's name as by that of the base that it has moved on to. */

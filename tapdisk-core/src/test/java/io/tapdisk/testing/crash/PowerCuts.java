@@ -29,7 +29,7 @@ public final class PowerCuts {
             Trial trial = Trial.begin(subject, seed, Duration.ofSeconds(seed % 3 == 0 ? 60 : 0), sabotage);
             trial.cutAtSteps(isLong ? CUTS_PER_LONG_STEP : 1, true);
             assertThat(trial.run(isLong ? LONG_BATCHES : SHORT_BATCHES)).allMatch(call -> call.errno() == 0);
-            assertThat(trial.jobFailed()).as("the job failed").isFalse();
+            trial.requireJobSucceeded();
             trial.closeAndCut();
             cuts.addAndGet(trial.cuts());
         });

@@ -85,8 +85,8 @@ final class Trial {
         }
     }
 
-    boolean jobFailed() {
-        return job.isCompletedExceptionally();
+    void requireJobSucceeded() {
+        job.join();
     }
 
     /** Cuts the power before each operation that changes something, with this probability. */
