@@ -29,8 +29,9 @@ final class BlockMap {
         return table;
     }
 
-    long diskSize() {
-        return diskSize;
+    /** Returns how much of a block lies inside the disk. */
+    int usedBytes(int block) {
+        return (int) Math.min(blockBytes(), diskSize - (long) block * blockBytes());
     }
 
     int blockBytes() {
@@ -85,8 +86,7 @@ final class BlockMap {
 
     /** Returns true if a request that lies within one block covers all of it that is on the disk. */
     boolean coversBlock(Request request) {
-        return offsetInBlock(request.offset()) == 0
-                && request.length() == Math.min(blockBytes(), diskSize - request.offset());
+        return offsetInBlock(request.offset()) == 0 && request.length() == usedBytes(blockAt(request.offset()));
     }
 
     void remove(int block) {

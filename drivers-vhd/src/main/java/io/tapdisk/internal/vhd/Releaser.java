@@ -72,8 +72,7 @@ final class Releaser {
                 finish(errno);
             } else {
                 // Another program may have stored only part of the disk's last block.
-                long length = Math.min(map.blockBytes(), map.diskSize() - (long) block * map.blockBytes());
-                file.discard(dataPosition, (int) length, punched);
+                file.discard(dataPosition, map.usedBytes(block), punched);
             }
         }
 

@@ -8,10 +8,9 @@ import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.internal.file.FileStorage;
 import io.tapdisk.internal.util.Log;
+import io.tapdisk.internal.util.Sha256;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
-import java.security.MessageDigest;
-import java.security.NoSuchAlgorithmException;
 import java.util.Optional;
 
 /**
@@ -51,12 +50,7 @@ final class Bookmark {
             }
             stamps.append(stamp.get()).append('\n');
         }
-        try {
-            return Optional.of(MessageDigest.getInstance("SHA-256")
-                    .digest(stamps.toString().getBytes(UTF_8)));
-        } catch (NoSuchAlgorithmException e) {
-            throw new IllegalStateException(e);
-        }
+        return Optional.of(Sha256.of(stamps.toString().getBytes(UTF_8)));
     }
 
     boolean canBeKept() {

@@ -44,7 +44,7 @@ public final class Merge {
     private final ImageName baseName;
     private final List<ImageName> merged;
     private final CompletableFuture<Merge> result = new CompletableFuture<>();
-    private final int passes;
+
     private final long passBytes;
     private volatile Status finishedPasses;
     private volatile @Nullable Copier copier;
@@ -67,7 +67,7 @@ public final class Merge {
         merged = chain.part(plan.top(), baseDepth).activities().stream()
                 .map(LayerActivity::name)
                 .toList();
-        passes = plan.includesRunningLeaf(disk) && baseDepth > 1 ? 2 : 1;
+        int passes = plan.includesRunningLeaf(disk) && baseDepth > 1 ? 2 : 1;
         passBytes = chain.image(plan.top()).size();
         finishedPasses = new Status(0, passes * passBytes, 0);
     }

@@ -2,9 +2,8 @@ package io.tapdisk.internal.file;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
+import io.tapdisk.internal.util.Sha256;
 import java.io.IOException;
-import java.security.MessageDigest;
-import java.security.NoSuchAlgorithmException;
 import java.util.HexFormat;
 
 /** The key of an encrypted disk. It is no record, so that printing whatever holds it cannot give it away. */
@@ -49,10 +48,6 @@ public final class DiskKey {
 
     /** Returns a hash that tells this key from others, and is safe to store. */
     public String fingerprint() {
-        try {
-            return HexFormat.of().formatHex(MessageDigest.getInstance("SHA-256").digest(bytes));
-        } catch (NoSuchAlgorithmException e) {
-            throw new IllegalStateException("this Java has no SHA-256", e);
-        }
+        return HexFormat.of().formatHex(Sha256.of(bytes));
     }
 }

@@ -32,11 +32,6 @@ public final class EncryptedImage implements Image {
         return new Zeroing(zeroings, stored, encryptor);
     }
 
-    /** Returns the image beneath, for work on its metadata. */
-    public Image stored() {
-        return stored;
-    }
-
     @Override
     public long size() {
         return stored.size();

@@ -1,8 +1,8 @@
 package io.tapdisk.internal.vhd.crypto;
 
+import io.tapdisk.internal.util.Sha256;
 import java.nio.ByteBuffer;
 import java.security.MessageDigest;
-import java.security.NoSuchAlgorithmException;
 import java.util.Arrays;
 import java.util.HexFormat;
 
@@ -32,13 +32,7 @@ public final class KeyHash {
     }
 
     public static KeyHash ofKey(byte[] key, byte[] nonce) {
-        try {
-            MessageDigest sha256 = MessageDigest.getInstance("SHA-256");
-            sha256.update(nonce);
-            return new KeyHash(nonce, sha256.digest(key));
-        } catch (NoSuchAlgorithmException e) {
-            throw new IllegalStateException("this Java has no SHA-256", e);
-        }
+        return new KeyHash(nonce, Sha256.of(nonce, key));
     }
 
     /** Takes the {@link #BYTES} bytes of a record whose flag is set. */

@@ -28,7 +28,7 @@ public final class Batmap {
     public static final int VERSION_SIGNED_SUM = 0x00010001;
     public static final int VERSION_1_2 = 0x00010002;
     public static final int MAX_MAP_BYTES = 1 << 20;
-    public static final int DISK_BYTES_PER_MAP_BYTE = 16 << 20;
+    private static final int DISK_BYTES_PER_MAP_BYTE = 16 << 20;
 
     private final long headerPosition;
     private final ByteBuffer header;
@@ -39,8 +39,16 @@ public final class Batmap {
     private Batmap(long headerPosition, ByteBuffer header, long diskSize) {
         this.headerPosition = headerPosition;
         this.header = header;
-        // Current blktap sums only this much of the map, and Xen's copy sums all of it. The rest is kept zero for both.
-        summedBytes = (int) Math.min(mapBytes(), Fields.wholeSectors(Math.max(1, diskSize / DISK_BYTES_PER_MAP_BYTE)));
+        summedBytes = summedBytes(diskSize, mapBytes());
+    }
+
+    /** Current blktap sums only this much of the map, and Xen's copy sums all of it. The rest is kept zero for both. */
+    public static int summedBytes(long diskSize, long mapBytes) {
+        return (int) Math.min(mapBytes, Fields.wholeSectors(Math.max(1, diskSize / DISK_BYTES_PER_MAP_BYTE)));
+    }
+
+    static int mapBytesFor(int entries) {
+        return (int) Fields.wholeSectors(Math.max(1, Math.ceilDiv(entries, Byte.SIZE)));
     }
 
     /** Returns nothing if there is no usable batmap header at {@code position}. */
@@ -82,7 +90,11 @@ public final class Batmap {
     }
 
     private int checksum(byte[] map, int length) {
-        boolean signed = header.getInt(BATMAP_VERSION) == VERSION_SIGNED_SUM;
+        return checksum(map, length, header.getInt(BATMAP_VERSION));
+    }
+
+    public static int checksum(byte[] map, int length, int version) {
+        boolean signed = version == VERSION_SIGNED_SUM;
         int sum = 0;
         for (int index = 0; index < length; index++) {
             sum += signed ? map[index] : Byte.toUnsignedInt(map[index]);
@@ -92,7 +104,7 @@ public final class Batmap {
 
     /** Returns the header and the empty map of a new file. */
     static byte[] emptyBytes(long position, int entries, Optional<byte[]> keyHash) {
-        int mapBytes = (int) Fields.wholeSectors(Math.max(1, Math.ceilDiv(entries, Byte.SIZE)));
+        int mapBytes = mapBytesFor(entries);
         ByteBuffer bytes = ByteBuffer.allocate(HEADER_BYTES + mapBytes)
                 .putLong(BATMAP_OFFSET, position + HEADER_BYTES)
                 .putInt(BATMAP_SIZE, mapBytes / Image.SECTOR_BYTES)
@@ -137,8 +149,7 @@ public final class Batmap {
         if (!wrongOnDisk && wanted.equals(fullBlocks)) {
             return;
         }
-        byte[] map = new byte[(int) mapBytes()];
-        wanted.stream().forEach(block -> map[block / Byte.SIZE] |= (byte) mask(block));
+        byte[] map = Fields.packBits(wanted, (int) mapBytes());
         byte[] headerBytes = Fields.bytes(header.putInt(CHECKSUM, checksum(map, map.length)), 0, HEADER_BYTES);
         if (mapPosition() == headerPosition + HEADER_BYTES) {
             // One write leaves the least time with a wrong checksum, which blktap refuses to open for writing.

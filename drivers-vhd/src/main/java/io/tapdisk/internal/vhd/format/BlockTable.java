@@ -55,7 +55,7 @@ public final class BlockTable {
     }
 
     /** blktap gives even a table of no entries a sector. */
-    static long bytesFor(long entries) {
+    public static long bytesFor(long entries) {
         return Fields.wholeSectors(Math.max(1, entries) * Integer.BYTES);
     }
 

@@ -43,21 +43,17 @@ public final class FullBlocks {
 
     /** Keeps the part that blktap does not sum zero, so that its checksum and that of Xen's copy agree. */
     static byte[] encode(BitSet full, long diskSize, int mapBytes) {
-        long summedBytes = Fields.wholeSectors(Math.max(1, diskSize / Batmap.DISK_BYTES_PER_MAP_BYTE));
-        return Fields.packBits(full.get(0, (int) Math.min(summedBytes, mapBytes) * Byte.SIZE), mapBytes);
+        return Fields.packBits(full.get(0, Batmap.summedBytes(diskSize, mapBytes) * Byte.SIZE), mapBytes);
     }
 
     /** Keeps the marker and the key hash of {@code old}. */
     static byte[] header(byte[] old, long mapPosition, byte[] map) {
-        int sum = 0;
-        for (byte value : map) {
-            sum += Byte.toUnsignedInt(value);
-        }
+
         return ByteBuffer.wrap(Arrays.copyOf(old, Batmap.HEADER_BYTES))
                 .putLong(Batmap.BATMAP_OFFSET, mapPosition)
                 .putInt(Batmap.BATMAP_SIZE, map.length / Image.SECTOR_BYTES)
                 .putInt(Batmap.BATMAP_VERSION, Batmap.VERSION_1_2)
-                .putInt(Batmap.CHECKSUM, ~sum)
+                .putInt(Batmap.CHECKSUM, Batmap.checksum(map, map.length, Batmap.VERSION_1_2))
                 .array();
     }
 }

@@ -127,12 +127,8 @@ public final class MetadataDraft {
         int room = Math.max(capacity, blocks);
         return DynamicHeader.BYTES
                 + (int) BlockTable.bytesFor(room)
-                + (batmapHeader.isPresent() ? Batmap.HEADER_BYTES + mapBytes(room) : 0)
+                + (batmapHeader.isPresent() ? Batmap.HEADER_BYTES + Batmap.mapBytesFor(room) : 0)
                 + names.stream().mapToInt(ParentName::space).sum();
-    }
-
-    private static int mapBytes(int blocks) {
-        return (int) Fields.wholeSectors(Math.max(1, Math.ceilDiv(blocks, Byte.SIZE)));
     }
 
     /** Returns what to write at {@code position}, in blktap's order, for a disk of {@code diskSize} bytes. */
@@ -143,7 +139,7 @@ public final class MetadataDraft {
                 .asIntBuffer()
                 .put(entries);
         if (batmapHeader.isPresent()) {
-            byte[] map = FullBlocks.encode(fullBlocks, diskSize, mapBytes(capacity));
+            byte[] map = FullBlocks.encode(fullBlocks, diskSize, Batmap.mapBytesFor(capacity));
             bytes.put(FullBlocks.header(batmapHeader.get(), position + bytes.position() + Batmap.HEADER_BYTES, map))
                     .put(map);
         }

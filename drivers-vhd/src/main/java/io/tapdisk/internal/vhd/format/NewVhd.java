@@ -8,7 +8,6 @@ import java.io.ByteArrayOutputStream;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
 
@@ -78,11 +77,9 @@ public record NewVhd(long size, long capacity, int blockBytes, Optional<ParentLi
 
     private static List<Locator> appendLocators(ParentLink link, ByteArrayOutputStream body) {
         List<Locator> locators = new ArrayList<>();
-        for (int code : Locator.PATH_CODES) {
-            byte[] data = Locator.encode(code, link.relativePath());
-            int space = (int) Fields.wholeSectors(data.length);
-            locators.add(new Locator(code, space, data.length, TABLE_OFFSET + (long) body.size()));
-            body.writeBytes(Arrays.copyOf(data, space));
+        for (MetadataDraft.ParentName name : MetadataDraft.ParentName.of(link)) {
+            locators.add(name.at(TABLE_OFFSET + (long) body.size()));
+            body.writeBytes(name.padded());
         }
         return locators;
     }

@@ -6,6 +6,7 @@ import io.tapdisk.DiskException;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.internal.vhd.format.Batmap;
+import io.tapdisk.internal.vhd.format.BlockTable;
 import io.tapdisk.internal.vhd.format.DynamicHeader;
 import io.tapdisk.internal.vhd.format.Fields;
 import io.tapdisk.internal.vhd.format.Footer;
@@ -86,7 +87,7 @@ record Metadata(ImageFile file, Structure footer, Structure header) {
     }
 
     long tableBytes() {
-        return Fields.wholeSectors(Math.max(1, tableEntries()) * Integer.BYTES);
+        return BlockTable.bytesFor(tableEntries());
     }
 
     boolean hasRawParent() {

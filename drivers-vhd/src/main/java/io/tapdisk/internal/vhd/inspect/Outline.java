@@ -2,6 +2,7 @@ package io.tapdisk.internal.vhd.inspect;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.driver.ImageFile;
+import io.tapdisk.internal.vhd.crypto.KeyHash;
 import io.tapdisk.internal.vhd.format.Batmap;
 import io.tapdisk.internal.vhd.format.Fields;
 import io.tapdisk.internal.vhd.format.Footer;
@@ -101,11 +102,13 @@ public final class Outline {
                 : metadata.get().batmapHeader().filter(header -> header.hasCookie(Batmap.BATMAP_COOKIE));
         if (batmap.isPresent()) {
             byte[] record = Fields.bytes(batmap.get().bytes(), Batmap.KEY_HASH, Batmap.KEY_HASH_BYTES);
-            return new Marks(batmap.get().byteAt(Batmap.MARKER), record[0] == 0 ? "" : StoredBatmap.hashIn(record));
+            return new Marks(
+                    batmap.get().byteAt(Batmap.MARKER),
+                    record[0] == 0 ? "" : KeyHash.parse(record).hashHex());
         }
         VhdFile vhd = VhdFile.read(file);
         return new Marks(
                 Byte.toUnsignedInt((byte) vhd.marker()),
-                vhd.keyHash().map(StoredBatmap::hashIn).orElse(""));
+                vhd.keyHash().map(KeyHash::parse).map(KeyHash::hashHex).orElse(""));
     }
 }

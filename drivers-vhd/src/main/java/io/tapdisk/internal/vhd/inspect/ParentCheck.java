@@ -90,7 +90,7 @@ final class ParentCheck {
         boolean any = false;
         for (Structure slot : metadata.locatorSlots()) {
             Locator locator = Locator.from(slot.bytes());
-            if (Platform.of(locator.platformCode()).filter(Platform::holdsPath).isEmpty()) {
+            if (!Locator.PATH_CODES.contains(locator.platformCode())) {
                 continue;
             }
             any = true;

@@ -22,9 +22,4 @@ enum Platform {
     static Optional<Platform> of(int code) {
         return Arrays.stream(values()).filter(kind -> kind.code == code).findFirst();
     }
-
-    /** The others are obsolete, and nothing reads them. */
-    boolean holdsPath() {
-        return this == MACX || this == W2KU || this == W2RU;
-    }
 }

@@ -4,6 +4,7 @@ import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
+import io.tapdisk.internal.vhd.crypto.KeyHash;
 import io.tapdisk.internal.vhd.format.Batmap;
 import io.tapdisk.internal.vhd.format.DynamicHeader;
 import io.tapdisk.internal.vhd.format.Fields;
@@ -161,8 +162,9 @@ public final class Summary {
         field("Batmap version", word(header.intAt(Batmap.BATMAP_VERSION)));
         byte[] record = Fields.bytes(header.bytes(), Batmap.KEY_HASH, Batmap.KEY_HASH_BYTES);
         if (record[0] != 0) {
-            field("Batmap keyhash nonce", HexFormat.of().formatHex(record, 1, StoredBatmap.HASH_IN_KEY_RECORD));
-            field("Batmap keyhash hash", StoredBatmap.hashIn(record));
+            KeyHash hash = KeyHash.parse(record);
+            field("Batmap keyhash nonce", hash.nonceHex());
+            field("Batmap keyhash hash", hash.hashHex());
         }
         checksum(batmap.storedChecksum(), batmap.computedChecksum());
         lines.add("");
