@@ -60,7 +60,7 @@ final class Coalescing {
         try {
             return runHere(progress);
         } catch (DiskException e) {
-            // XenServer's storage manager merges beneath a running disk, and relinks during a pause afterwards.
+            // XenServer's storage manager merges beneath a running disk.
             Optional<RunningDisk> user = e.errno() == Errno.EBUSY ? RunningDisk.using(child) : Optional.empty();
             return new CommitRequest(Optional.of(child.toAbsolutePath()), Optional.of(layers.getLast()), false, 0)
                     .runOn(user.orElseThrow(() -> e), progress);

@@ -6,6 +6,7 @@ import io.tapdisk.driver.Access;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.control.RecoveryRecord;
+import io.tapdisk.internal.disk.Steps;
 import io.tapdisk.internal.vhd.format.VhdFile;
 import java.nio.file.Path;
 import picocli.CommandLine;
@@ -18,14 +19,6 @@ final class Editor {
 
     @Option(names = "-n", required = true, paramLabel = "FILE", description = "The image: a file or a block device.")
     private Path image = Path.of("");
-
-    interface Step {
-        void run() throws DiskException;
-    }
-
-    interface Source<T> {
-        T get() throws DiskException;
-    }
 
     interface Edit {
         void make(VhdFile vhd) throws DiskException;
@@ -51,21 +44,21 @@ final class Editor {
         }
     }
 
-    <T> T opening(Source<T> source) throws DiskException {
+    <T> T opening(Steps.Question<T> source) throws DiskException {
         return get("error opening " + image, source);
     }
 
     /** If the source fails, prints the line with the negative errno. The cause goes to standard error, as always. */
-    <T> T get(String line, Source<T> source) throws DiskException {
+    <T> T get(String line, Steps.Question<T> source) throws DiskException {
         try {
-            return source.get();
+            return source.ask();
         } catch (DiskException e) {
             print(line + ": -" + e.errno());
             throw e;
         }
     }
 
-    void run(String line, Step step) throws DiskException {
+    void run(String line, Steps.Action step) throws DiskException {
         get(line, () -> {
             step.run();
             return true;

@@ -22,9 +22,10 @@ public final class Reach {
     }
 
     public Storage from(Path named) throws DiskException {
-        return folder == null
-                ? LinuxStorage.blocking()
-                : Confinement.to(folder).around(LinuxStorage.blocking(), Set.of(named));
+        Storage storage = LinuxStorage.blocking();
+        return confinement()
+                .map(confined -> confined.around(storage, Set.of(named)))
+                .orElse(storage);
     }
 
     /** Looks at the whole chain, since commands need not open a raw parent, and some pass over one that they cannot. */
