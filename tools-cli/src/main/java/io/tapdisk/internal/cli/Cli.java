@@ -11,6 +11,12 @@ import picocli.CommandLine;
 public final class Cli {
     private static final char UNDECODABLE = '\uFFFD';
 
+    static {
+        // picocli would look for these by reflection at every start, and no option has such a type.
+        System.setProperty("picocli.converters.excludes", "java.sql.*,java.time.*");
+        System.setProperty("picocli.disable.closures", "true");
+    }
+
     private Cli() {}
 
     public static int run(Object command, String... args) {
