@@ -3,7 +3,7 @@ DIST := target/dist
 LAB_TESTS := *LabTest
 # Folders are listed too, so that removing a file causes a rebuild.
 SOURCES := pom.xml $(wildcard */pom.xml) $(shell find */src -path '*/src/test' -prune -o -print)
-SCRIPTS := .ci/run $(wildcard scripts/* distribution/src/bin/* distribution/src/libexec/* system-tests/src/lab/*)
+SCRIPTS := .ci/run $(wildcard scripts/* $(addprefix distribution/src/,bin/* libexec/* training/*) system-tests/src/lab/*)
 
 .PHONY: all demo test lab-machines test-lab soak bench bench-jmh format clean
 .NOTPARALLEL:

@@ -1,5 +1,6 @@
 # shellcheck shell=bash
-# Sourced by each launcher, with the tree's root as its argument. Sets the array "java" to the start of a command line.
+# Sourced by each launcher, with the tree's root as its argument. Sets two arrays to the start of a command line:
+# "tool" for a command that soon ends, and "java" for one that serves disks.
 
 # shellcheck source=distribution/src/libexec/find-java.sh
 source "$1/libexec/find-java.sh"
@@ -17,7 +18,24 @@ if ! find_java java; then
   exit 2
 fi
 
-class_path="$1/lib/*:$1/lib/drivers/*"
+# The JVM decodes file names by the locale. It also announces these variables, on a stream that scripts parse.
+export LC_ALL=C.UTF-8
+unset JAVA_TOOL_OPTIONS JDK_JAVA_OPTIONS _JAVA_OPTIONS
+
+cache=$1/lib/start-up.jsa
+[[ -r $cache ]] || cache=
+# The JVM refuses to start with two caches.
+[[ ${TAPDISK_JAVA_OPTIONS:-} =~ AOT|Xshare|Archive(File|Classes) ]] && cache=
+
+# The cache needs the jars in one order, which the JVM's own wildcard does not give.
+class_path=
+for jar in "$1"/lib/*.jar; do
+  class_path+=$jar:
+  # The training gives the cache and the jars that it holds one time.
+  [[ $jar -nt $cache || $jar -ot $cache ]] && cache=
+done
+class_path+="$1/lib/drivers/*"
+
 IFS=: read -ra driver_path <<<"${TAPDISK_DRIVER_PATH:-}"
 for entry in "${driver_path[@]}"; do
   [[ -n $entry ]] || continue
@@ -27,11 +45,12 @@ for entry in "${driver_path[@]}"; do
   class_path+=":$entry"
 done
 
-# The JVM decodes file names by the locale. It also announces these variables, on a stream that scripts parse.
-export LC_ALL=C.UTF-8
-unset JAVA_TOOL_OPTIONS JDK_JAVA_OPTIONS _JAVA_OPTIONS
-
 read -ra extra_options <<<"${TAPDISK_JAVA_OPTIONS:-}"
+options=(--enable-native-access=ALL-UNNAMED -XX:+UseSerialGC -Xms16m -XX:-UsePerfData
+  -Xlog:disable '-Xlog:all=error,cds*=off,aot*=off:stderr' ${cache:+"-XX:SharedArchiveFile=$cache"}
+  "${extra_options[@]}" -cp "$class_path")
 # shellcheck disable=SC2034
-java=("$java_home/bin/java" --enable-native-access=ALL-UNNAMED -XX:+UseSerialGC -Xms16m -XX:-UsePerfData
-  -Xlog:disable -Xlog:all=error:stderr "${extra_options[@]}" -cp "$class_path")
+java=("$java_home/bin/java" "${options[@]}")
+# Compiling the code that runs only at the start would take a third of a short command's processor time.
+# shellcheck disable=SC2034
+tool=("$java_home/bin/java" -XX:TieredStopAtLevel=1 -XX:CompileThresholdScaling=10 "${options[@]}")
