@@ -11,6 +11,7 @@ import io.tapdisk.internal.sys.Mapping;
 import io.tapdisk.internal.sys.Memory;
 import io.tapdisk.internal.sys.Syscall;
 import io.tapdisk.internal.sys.Zeros;
+import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
 import java.lang.foreign.ValueLayout;
 import java.nio.ByteBuffer;
@@ -20,6 +21,7 @@ import java.util.Optional;
 
 /** What drivers see of a file: a {@link RawFile} without its rules of alignment and its short transfers. */
 public final class AlignedFile implements ImageFile {
+    private static final int MAX_MALLOC_BYTES = 64 << 10;
     private final RawFile raw;
     private final Transfers transfers;
     private final Aligner aligner;
@@ -109,7 +111,8 @@ public final class AlignedFile implements ImageFile {
     public ByteBuffer readNow(long position, int length) throws DiskException {
         long start = Memory.alignDown(position, raw.alignment());
         int span = (int) (Memory.alignUp(position + length, raw.alignment()) - start);
-        try (Mapping buffer = Mapping.anonymous(span)) {
+        try (Arena arena = Arena.ofConfined()) {
+            MemorySegment buffer = buffer(arena, span);
             transferNow(Operation.Kind.READ, buffer.address(), span, start);
             return ByteBuffer.wrap(
                     Memory.view(buffer.address() + (position - start), length).toArray(ValueLayout.JAVA_BYTE));
@@ -122,7 +125,8 @@ public final class AlignedFile implements ImageFile {
         int alignment = throughCache ? 1 : raw.alignment();
         long start = Memory.alignDown(position, alignment);
         int span = (int) (Memory.alignUp(position + bytes.length, alignment) - start);
-        try (Mapping buffer = Mapping.anonymous(span)) {
+        try (Arena arena = Arena.ofConfined()) {
+            MemorySegment buffer = buffer(arena, span);
             if (span != bytes.length) {
                 transferNow(Operation.Kind.READ, buffer.address(), span, start);
             }
@@ -130,6 +134,13 @@ public final class AlignedFile implements ImageFile {
             transferNow(
                     throughCache ? Operation.Kind.WRITE_THROUGH : Operation.Kind.WRITE, buffer.address(), span, start);
         }
+    }
+
+    /** Mapping pages costs more than a small transfer, while malloc might keep a large buffer for good. */
+    private static MemorySegment buffer(Arena arena, int bytes) {
+        return bytes <= MAX_MALLOC_BYTES
+                ? arena.allocate(bytes, Memory.PAGE_BYTES)
+                : Mapping.anonymous(bytes).ownedBy(arena);
     }
 
     private void transferNow(Operation.Kind kind, long address, int length, long position) throws DiskException {
