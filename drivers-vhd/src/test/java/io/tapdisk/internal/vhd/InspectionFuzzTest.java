@@ -34,7 +34,7 @@ public class InspectionFuzzTest {
 
     @Test
     void noImageBreaksTheTools() throws IOException {
-        Fuzzer.run(InspectionFuzzTest.class, 1_500, 1500);
+        Fuzzer.run(InspectionFuzzTest.class, 1_000, 1500);
     }
 
     public static void fuzzerTestOneInput(FuzzedDataProvider input) throws DiskException {

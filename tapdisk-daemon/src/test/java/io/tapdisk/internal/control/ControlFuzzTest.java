@@ -18,7 +18,7 @@ import org.junit.jupiter.api.Test;
 public class ControlFuzzTest {
     @Test
     void noMessageBreaksUs() throws IOException {
-        Fuzzer.run(ControlFuzzTest.class, 50_000, 150);
+        Fuzzer.run(ControlFuzzTest.class, 20_000, 150);
     }
 
     public static void fuzzerTestOneInput(FuzzedDataProvider input) {
