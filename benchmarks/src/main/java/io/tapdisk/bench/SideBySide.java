@@ -19,7 +19,7 @@ import picocli.CommandLine.Option;
 @CommandLine.Command(
         name = "bench",
         description =
-                "Runs fio against tapdisk2 on a filled VHD, and against its peers on a raw file. Then measures the blktap2 ring, live snapshots, merges, and checking and opening large disks.",
+                "Runs fio against tapdisk2 on a filled VHD, and against its peers on a raw file. Then measures the blktap2 ring, live snapshots, merges, checking and opening large disks, and start-up.",
         footer = "  make bench ARGS='--rounds 3 --folder /srv'")
 public final class SideBySide implements Callable<Integer> {
     static final String BIN = "target/dist/bin/";
@@ -32,7 +32,8 @@ public final class SideBySide implements Callable<Integer> {
         COALESCE,
         COMMIT,
         CHECK,
-        OPENING
+        OPENING,
+        START
     }
 
     private final List<Contestant> contestants = new ArrayList<>();
@@ -105,6 +106,9 @@ public final class SideBySide implements Callable<Integer> {
         }
         if (parts.contains(Part.OPENING)) {
             OpeningCost.run(images, out);
+        }
+        if (parts.contains(Part.START)) {
+            StartUp.run(vhd, sockets.resolve("start"), out);
         }
         return 0;
     }
