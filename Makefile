@@ -26,7 +26,7 @@ demo: all
 test: $(if $(LAB),lab-machines)
 	@scripts/require-tools build test
 	shellcheck --external-sources $(SCRIPTS)
-	$(MAVEN) -Pchecks $(if $(LAB),-Dlab.excluded=none) clean verify
+	$(MAVEN) --threads 2 -Pchecks $(if $(LAB),-Dlab.excluded=none) clean verify
 	@touch $(DIST)/.built
 
 lab-machines:

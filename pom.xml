@@ -139,10 +139,12 @@
           <artifactId>maven-surefire-plugin</artifactId>
           <version>3.5.4</version>
           <configuration>
-            <argLine>--enable-native-access=ALL-UNNAMED</argLine>
+            <argLine>--enable-native-access=ALL-UNNAMED -XX:+UseSerialGC -Xmn64m -XX:-UsePerfData</argLine>
             <forkCount>2</forkCount>
             <environmentVariables>
               <LC_ALL>C.UTF-8</LC_ALL>
+              <!-- The simulator would spend much of its time taking back the pages that malloc has just given up. -->
+              <GLIBC_TUNABLES>glibc.malloc.top_pad=0x4000000:glibc.malloc.mmap_threshold=0x2000000</GLIBC_TUNABLES>
               <TAPDISK_CONTROL_DIR>${project.build.directory}/control</TAPDISK_CONTROL_DIR>
             </environmentVariables>
             <systemPropertyVariables>

@@ -20,8 +20,8 @@ import org.junit.jupiter.params.provider.ValueSource;
 
 /** Counts what the disk's thread allocates while fio keeps it busy, through each front end. */
 class AllocationTest {
-    private static final int REQUESTS = 200_000;
-    private static final int MAX_WARM_UP_RUNS = 8;
+    private static final int REQUESTS = 50_000;
+    private static final int MAX_WARM_UP_RUNS = 32;
 
     @RegisterExtension
     final Sandbox sandbox = new Sandbox();

@@ -92,6 +92,7 @@ final class Sandbox implements BeforeEachCallback, AfterEachCallback {
         environment.put("TAPDISK_CONTROL_DIR", controlFolder().toString());
         environment.put("TAPDISK_JAVA_HOME", System.getProperty("java.home"));
         environment.remove("JAVA_HOME");
+        environment.remove("GLIBC_TUNABLES");
         return builder;
     }
 

@@ -16,12 +16,11 @@ import java.io.InputStream;
 import java.io.PrintStream;
 import java.io.UncheckedIOException;
 import java.nio.file.Files;
-import java.nio.file.Path;
 import java.util.Map;
 import java.util.function.Supplier;
 import java.util.regex.Pattern;
 
-/** Runs the offline tools in one JVM that stays in a sandbox's folder, since starting one for each command takes half a second. */
+/** Runs the offline tools in one JVM that stays in a sandbox's folder, which is much quicker than starting one for each command. */
 final class WarmTools implements AutoCloseable {
     private static final Map<String, Supplier<Object>> TOOLS =
             Map.of("vhd-util", VhdUtil::new, "td-util", TdUtil::new, "cbt-util", CbtUtil::new);
@@ -41,16 +40,12 @@ final class WarmTools implements AutoCloseable {
 
     WarmTools(Sandbox sandbox) throws IOException {
         this.sandbox = sandbox;
-        ProcessBuilder builder = sandbox.shell("")
-                .command(
-                        Path.of(System.getProperty("java.home"), "bin/java").toString(),
-                        "--enable-native-access=ALL-UNNAMED",
-                        "-XX:+UseSerialGC",
-                        "-XX:TieredStopAtLevel=1",
-                        "-Duser.timezone=UTC",
-                        "-cp",
-                        System.getProperty("java.class.path"),
-                        WarmTools.class.getName())
+        // With the tree's jars first, it can use their start-up cache.
+        ProcessBuilder builder = sandbox.shell(
+                        """
+                        source '%1$s/libexec/launch.sh' '%1$s'
+                        exec "${tool[@]}" -Duser.timezone=UTC -cp "$class_path":'%2$s' %3$s
+                        """.formatted(Sandbox.DIST, System.getProperty("java.class.path"), WarmTools.class.getName()))
                 .redirectError(ProcessBuilder.Redirect.INHERIT);
         process = builder.start();
         requests = new DataOutputStream(process.getOutputStream());
