@@ -20,6 +20,12 @@ final class Chain {
 
     /** Receives the answer to an extent query. */
     interface ExtentListener {
+        long UNKNOWN_PLACE = -1;
+        long NOT_HELD = -2;
+
+        /** Comes first, with the layer that has answered and the position in its file, or one of the constants. */
+        default void extentPlaced(int depth, long position) {}
+
         void extentFound(int errno, int length, Content content);
     }
 

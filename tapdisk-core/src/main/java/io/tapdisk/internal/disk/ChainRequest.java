@@ -3,13 +3,14 @@ package io.tapdisk.internal.disk;
 import io.tapdisk.driver.Completion;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.Request;
+import io.tapdisk.internal.file.Placeable;
 import io.tapdisk.internal.sys.Memory;
 import java.lang.foreign.MemorySegment;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
 /** A request on its way down a chain. This is the one place where the chain is walked. */
-final class ChainRequest implements Request {
+final class ChainRequest implements Request, Placeable {
     private final Chain chain;
 
     private Kind kind = Kind.READ;
@@ -27,6 +28,7 @@ final class ChainRequest implements Request {
     private int firstError;
     private @Nullable Completion done;
     private Chain.@Nullable ExtentListener extentListener;
+    private long place;
 
     ChainRequest(Chain chain) {
         this.chain = chain;
@@ -49,7 +51,13 @@ final class ChainRequest implements Request {
 
     ChainRequest beginExtent(long offset, int length, Chain.ExtentListener listener) {
         extentListener = listener;
+        place = Chain.ExtentListener.UNKNOWN_PLACE;
         return begin(Kind.EXTENT, offset, length, 0, null);
+    }
+
+    @Override
+    public void liesAt(long position) {
+        place = position;
     }
 
     ChainRequest deallocating(boolean allowed) {
@@ -123,6 +131,7 @@ final class ChainRequest implements Request {
         requireQuestion();
         long inParent = depth + 1 < chain.depth() ? chain.image(depth + 1).size() - offset : 0;
         if (inParent <= 0) {
+            place = Chain.ExtentListener.NOT_HELD;
             answerWithZeros(depth + 1 < chain.depth() ? Chain.Content.ZEROS : Chain.Content.ABSENT);
             return;
         }
@@ -163,7 +172,8 @@ final class ChainRequest implements Request {
         chain.activity(depth).answered(kind, length, errno);
         if (kind == Kind.EXTENT) {
             chain.requests().give(this);
-            Objects.requireNonNull(extentListener).extentFound(errno, length, content);
+            Objects.requireNonNull(extentListener).extentPlaced(depth, place);
+            extentListener.extentFound(errno, length, content);
             return;
         }
         ChainRequest origin = whole;

@@ -18,8 +18,19 @@ final class Copier implements AutoCloseable {
     static final long NO_WITNESS = -1;
     private static final long NANOS_PER_MILLI = 1_000_000;
 
-    /** Where to copy, as far as {@code end}. The target reads as zeros from {@code zerosFrom} on. */
-    record Route(DataPath source, DataPath target, long end, long zerosFrom) {}
+    /**
+     * Where to copy, as far as {@code end}.
+     *
+     * @param zerosFrom the target reads as zeros from here on
+     * @param inheritedBelow below this, what the source lacks is left as the target has it; the rest of that is zeros
+     */
+    record Route(
+            DataPath source, DataPath target, long end, long zerosFrom, long inheritedBelow, Sparseness sparseness) {
+        /** For layers that are copied as they are. */
+        Route(DataPath source, DataPath target, long end, long zerosFrom) {
+            this(source, target, end, zerosFrom, Long.MAX_VALUE, Sparseness.AS_STORED);
+        }
+    }
 
     private final Route route;
 
@@ -195,6 +206,8 @@ final class Copier implements AutoCloseable {
         private long next;
         private long end;
         private long runBytes;
+        private long bufferStart;
+        private long bufferEnd;
         private long unusedBytes;
 
         Worker(long buffer) {
@@ -203,6 +216,7 @@ final class Copier implements AutoCloseable {
 
         void begin(long start, long chunkEnd) {
             next = start;
+            bufferEnd = start;
             end = chunkEnd;
             unusedBytes = end - start;
             guard.acquireExclusive(claim, start, end);
@@ -231,9 +245,9 @@ final class Copier implements AutoCloseable {
             }
             switch (stage) {
                 case DESCRIBING -> described(extentLength, extentContent);
-                case READING -> compareOrWrite();
+                case READING -> sift();
                 case COMPARING -> {
-                    long difference = firstDifference(buffer, buffer(pace.depth()), runBytes);
+                    long difference = firstDifference(unwritten(), buffer(pace.depth()), runBytes);
                     comparing = false;
                     seekingWitness = difference < 0;
                     witness = seekingWitness ? NO_WITNESS : Memory.alignDown(next + difference, Image.SECTOR_BYTES);
@@ -247,15 +261,61 @@ final class Copier implements AutoCloseable {
         }
 
         private void described(long length, Chain.Content content) {
-            runBytes = Math.min(length, end - next);
-            if (content == Chain.Content.DATA) {
-                unusedBytes -= runBytes;
-                ask(Stage.READING, route.source(), Request.Kind.READ, runBytes, buffer);
-            } else if (content == Chain.Content.ZEROS && next < route.zerosFrom()) {
+            boolean mayInherit = next < route.inheritedBelow();
+            if (content == Chain.Content.ABSENT && mayInherit) {
+                passOver(Math.min(length, route.inheritedBelow() - next));
+                return;
+            }
+            boolean data = content == Chain.Content.DATA || !route.sparseness().allowsHoles();
+            int granule = route.sparseness().granuleBytes();
+            if (granule > 0 && !mayInherit) {
+                // One read of the whole chunk is cheaper than following its runs, and holes cost no I/O in it.
+                if (data || length < end - next) {
+                    read(end - next);
+                } else {
+                    zero(next + length == route.end() ? length : Memory.alignDown(next + length, granule) - next);
+                }
+            } else if (data) {
+                read(Math.min(length, end - next));
+            } else {
+                zero(length);
+            }
+        }
+
+        private void read(long length) {
+            unusedBytes -= length;
+            bufferStart = next;
+            bufferEnd = next + length;
+            ask(Stage.READING, route.source(), Request.Kind.READ, length, buffer);
+        }
+
+        private void zero(long length) {
+            if (next < route.zerosFrom()) {
+                runBytes = Math.min(length, end - next);
                 ask(Stage.WRITING, route.target(), Request.Kind.WRITE_ZEROES, runBytes, 0);
             } else {
-                position = Math.max(position, next + length);
-                advance();
+                passOver(length);
+            }
+        }
+
+        private void passOver(long length) {
+            runBytes = Math.min(length, end - next);
+            position = Math.max(position, next + length);
+            advance();
+        }
+
+        private long unwritten() {
+            return buffer + (next - bufferStart);
+        }
+
+        /** Takes the next run of what has been read. */
+        private void sift() {
+            long zeros = route.sparseness().leadingZeros(unwritten(), next, bufferEnd - next);
+            if (zeros > 0) {
+                zero(zeros);
+            } else {
+                runBytes = route.sparseness().leadingData(unwritten(), next, bufferEnd - next);
+                compareOrWrite();
             }
         }
 
@@ -269,15 +329,17 @@ final class Copier implements AutoCloseable {
         }
 
         private void write() {
-            ask(Stage.WRITING, route.target(), Request.Kind.WRITE, runBytes, buffer);
+            ask(Stage.WRITING, route.target(), Request.Kind.WRITE, runBytes, unwritten());
         }
 
         private void advance() {
             next += runBytes;
-            if (next < end && failure == null) {
-                describe();
-            } else {
+            if (next == end || failure != null) {
                 finish();
+            } else if (next < bufferEnd) {
+                sift();
+            } else {
+                describe();
             }
         }
 

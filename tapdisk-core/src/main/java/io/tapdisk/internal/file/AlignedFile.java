@@ -95,6 +95,7 @@ public final class AlignedFile implements ImageFile {
 
     @Override
     public void extent(Request request, long position) {
+        Placeable.tell(request, position);
         if (isBlockDevice()) {
             request.complete();
         } else {

@@ -11,17 +11,19 @@ import java.util.Optional;
  * @param identity equal for two paths exactly when they lead to the same file or device
  * @param directAlignment what direct I/O needs of positions and lengths, or zero if the kernel does not say
  */
-public record FileStatus(int mode, String identity, int directAlignment) {
+public record FileStatus(int mode, String identity, int directAlignment, long allocatedBytes) {
     private static final int STATX_BYTES = 256;
     private static final int STX_MASK = 0;
     private static final int STX_MODE = 28;
     private static final int STX_INO = 32;
+    private static final int STX_BLOCKS = 48;
     private static final int STX_RDEV = 128;
     private static final int STX_DEV = 136;
     private static final int STX_DIO_MEM_ALIGN = 152;
     private static final int STX_DIO_OFFSET_ALIGN = 156;
 
-    private static final int STATX_TYPE_AND_INO = 0x101;
+    private static final int STATX_TYPE_INO_AND_BLOCKS = 0x501;
+    private static final int BLOCK_BYTES = 512;
     private static final int STATX_DIOALIGN = 0x2000;
     private static final int AT_EMPTY_PATH = 0x1000;
 
@@ -49,7 +51,8 @@ public record FileStatus(int mode, String identity, int directAlignment) {
         try (Arena arena = Arena.ofConfined()) {
             long statx = arena.allocate(STATX_BYTES, Long.BYTES).address();
             long text = arena.allocateFrom(name).address();
-            long result = Syscall.STATX.call(fd, text, AT_EMPTY_PATH, STATX_TYPE_AND_INO | STATX_DIOALIGN, statx, 0);
+            long result =
+                    Syscall.STATX.call(fd, text, AT_EMPTY_PATH, STATX_TYPE_INO_AND_BLOCKS | STATX_DIOALIGN, statx, 0);
             Syscall.check(result, path.toString());
             int mode = Memory.getUnsignedShort(statx + STX_MODE);
             String identity = (mode & S_IFMT) == S_IFBLK
@@ -58,7 +61,7 @@ public record FileStatus(int mode, String identity, int directAlignment) {
             int alignment = (Memory.getInt(statx + STX_MASK) & STATX_DIOALIGN) == 0
                     ? 0
                     : Math.max(Memory.getInt(statx + STX_DIO_MEM_ALIGN), Memory.getInt(statx + STX_DIO_OFFSET_ALIGN));
-            return new FileStatus(mode, identity, alignment);
+            return new FileStatus(mode, identity, alignment, Memory.getLong(statx + STX_BLOCKS) * BLOCK_BYTES);
         }
     }
 

@@ -160,7 +160,7 @@ public final class DynamicHeader {
         return old != bytes.getInt(PARENT_TIME_STAMP);
     }
 
-    String parentName() {
+    public String parentName() {
         return Fields.untilNul(new String(Fields.bytes(bytes, PARENT_UNICODE_NAME, PARENT_NAME_BYTES), UTF_16BE));
     }
 
