@@ -56,19 +56,20 @@ public final class Cli {
     }
 
     private static int execute(CommandLine.ParseResult parsed) {
+        CommandLine.ParseResult last = parsed.hasSubcommand() ? parsed.subcommand() : parsed;
         for (String argument : parsed.originalArgs()) {
             // The original bytes are lost by now, and the name would lead to another file.
             if (argument.indexOf(UNDECODABLE) >= 0) {
                 complain(parsed.commandSpec(), argument + ": the name is not valid UTF-8");
-                return Errno.EINVAL;
+                return statusesOf(last.commandSpec()).ofFailure(Errno.EINVAL);
             }
         }
         int status = new CommandLine.RunLast().execute(parsed);
-        CommandLine.ParseResult last = parsed.hasSubcommand() ? parsed.subcommand() : parsed;
+
         try {
             requireOutputWritten();
         } catch (DiskException e) {
-            return report(e, parsed.commandSpec());
+            return report(e, last.commandSpec());
         }
         // Some of blktap's commands fail after -h. They say so here, and --help always succeeds.
         boolean askedWithLongName = parsed.originalArgs().contains("--help");
@@ -78,7 +79,11 @@ public final class Cli {
     private static int badUsage(CommandLine.ParameterException mistake) {
         CommandLine.Model.CommandSpec spec = mistake.getCommandLine().getCommandSpec();
         complain(spec, mistake.getMessage() + " (see " + spec.qualifiedName() + " --help)");
-        return Errno.EINVAL;
+        return statusesOf(spec).ofBadUsage();
+    }
+
+    private static Statuses statusesOf(CommandLine.Model.CommandSpec command) {
+        return command.userObject() instanceof Statuses own ? own : new Statuses() {};
     }
 
     private static int failed(Exception failure, CommandLine command) throws Exception {
@@ -92,7 +97,7 @@ public final class Cli {
         boolean lostFolder = failure.errno() == Errno.ENOENT
                 && Path.of("").toAbsolutePath().toString().indexOf(UNDECODABLE) >= 0;
         complain(command, failure.getMessage() + (lostFolder ? " (the working folder's name is not valid UTF-8)" : ""));
-        return failure.errno();
+        return statusesOf(command).ofFailure(failure.errno());
     }
 
     /** Java's standard output hides its failures until it is asked. */
