@@ -19,7 +19,7 @@ import picocli.CommandLine.Option;
 @CommandLine.Command(
         name = "bench",
         description =
-                "Runs fio against tapdisk2 on a filled VHD, and against its peers on a raw file. Then measures the blktap2 ring, live snapshots, merges, checking and opening large disks, and start-up.",
+                "Runs fio against tapdisk2 on a filled VHD, and against its peers on a raw file. Then measures qcow2, conversion, the blktap2 ring, live snapshots, merges, checking and opening large disks, and start-up.",
         footer = "  make bench ARGS='--rounds 3 --folder /srv'")
 public final class SideBySide implements Callable<Integer> {
     static final String BIN = "target/dist/bin/";
@@ -27,6 +27,9 @@ public final class SideBySide implements Callable<Integer> {
 
     enum Part {
         NBD,
+        QCOW2,
+        QCOW2_EMPTY,
+        CONVERT,
         RING,
         SNAPSHOT,
         COALESCE,
@@ -49,7 +52,7 @@ public final class SideBySide implements Callable<Integer> {
 
     @Option(
             names = "--folder",
-            description = "A folder on the storage to measure, with 6 GiB free (default: ${DEFAULT-VALUE}).")
+            description = "A folder on the storage to measure, with 10 GiB free (default: ${DEFAULT-VALUE}).")
     private Path folder = Path.of("target");
 
     @Option(names = "--targets-only", description = "Only the workloads that have a target.")
@@ -73,17 +76,28 @@ public final class SideBySide implements Callable<Integer> {
         PrintWriter out = spec.commandLine().getOut();
         Path vhd = images.resolve("disk.vhd");
         Programs.run(BIN + "vhd-util", "create", "-n", vhd.toString(), "-s", Integer.toString(Workload.DISK_MEBIBYTES));
-        try (Contestant filler = Contestant.tapdisk(vhd, sockets.resolve("filler"))) {
-            filler.measure(Workload.FILL, 0);
+        if (!Collections.disjoint(parts, List.of(Part.NBD, Part.RING, Part.SNAPSHOT))) {
+            try (Contestant filler = Contestant.tapdisk(vhd, sockets.resolve("filler"))) {
+                filler.measure(Workload.FILL, 0);
+            }
         }
         if (parts.contains(Part.NBD)) {
             startContestants(vhd, sockets);
             for (Workload workload : Workload.ALL) {
                 if (workload.hasTarget() || !targetsOnly) {
-                    race(workload).print(out);
+                    Table.race(workload, contestants, rounds, seconds).print(out);
                 }
             }
             contestants.forEach(Contestant::close);
+        }
+        if (parts.contains(Part.QCOW2)) {
+            new Qcow2Race(images, sockets, qemuEngines(vhd)).runFilled(rounds, seconds, out);
+        }
+        if (parts.contains(Part.QCOW2_EMPTY)) {
+            new Qcow2Race(images, sockets, qemuEngines(vhd)).runEmpty(rounds, out);
+        }
+        if (parts.contains(Part.CONVERT)) {
+            ConvertRace.run(images, rounds, out);
         }
         if (parts.contains(Part.RING)) {
             RingRace.run(vhd, rounds, seconds, out);
@@ -159,21 +173,6 @@ public final class SideBySide implements Callable<Integer> {
             spec.commandLine().getOut().println("QEMU cannot use io_uring here, so it runs with libaio alone.");
             return List.of("native");
         }
-    }
-
-    private Table race(Workload workload) throws IOException {
-        Table table = new Table(workload, contestants);
-        List<Contestant> order = new ArrayList<>(contestants);
-        for (Contestant contestant : order) {
-            contestant.measure(workload, WARM_UP_SECONDS);
-        }
-        for (int round = 0; round < rounds; round++) {
-            for (Contestant contestant : order) {
-                table.add(contestant, contestant.measure(workload, seconds));
-            }
-            Collections.rotate(order, 1);
-        }
-        return table;
     }
 
     private synchronized void cleanUp(Path... folders) {

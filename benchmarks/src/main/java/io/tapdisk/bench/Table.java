@@ -1,12 +1,13 @@
 package io.tapdisk.bench;
 
+import java.io.IOException;
 import java.io.PrintWriter;
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
-import java.util.Objects;
 import java.util.function.ToDoubleFunction;
 
 /** The samples of one workload, and their medians and ratios. */
@@ -16,13 +17,32 @@ final class Table {
     private final Workload workload;
     private final Map<Contestant, List<Contestant.Sample>> samples = new LinkedHashMap<>();
 
-    Table(Workload workload, List<Contestant> contestants) {
+    Table(Workload workload) {
         this.workload = workload;
-        contestants.forEach(contestant -> samples.put(contestant, new ArrayList<>()));
     }
 
+    static Table race(Workload workload, List<Contestant> contestants, int rounds, int seconds) throws IOException {
+        Table table = new Table(workload);
+        List<Contestant> order = new ArrayList<>(contestants);
+        for (Contestant contestant : order) {
+            contestant.measure(workload, SideBySide.WARM_UP_SECONDS);
+        }
+        for (int round = 0; round < rounds; round++) {
+            for (Contestant contestant : order) {
+                table.add(contestant, contestant.measure(workload, seconds));
+            }
+            Collections.rotate(order, 1);
+        }
+        return table;
+    }
+
+    /** Contestants of one name share a row. */
     void add(Contestant contestant, Contestant.Sample sample) {
-        Objects.requireNonNull(samples.get(contestant)).add(sample);
+        Contestant row = samples.keySet().stream()
+                .filter(known -> known.name().equals(contestant.name()))
+                .findFirst()
+                .orElse(contestant);
+        samples.computeIfAbsent(row, _ -> new ArrayList<>()).add(sample);
     }
 
     void print(PrintWriter out) {

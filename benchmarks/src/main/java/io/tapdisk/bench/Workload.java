@@ -5,10 +5,11 @@ import java.util.ArrayList;
 import java.util.List;
 
 /** One fio job. */
-record Workload(String title, String pattern, int blockBytes, int depth, boolean hasTarget) {
+record Workload(String title, String pattern, int blockBytes, int depth, boolean hasTarget, List<String> fioOptions) {
+    static final Workload RANDOM_WRITES = new Workload("4 KiB random writes, depth 32", "randwrite", 4096, 32, true);
     static final List<Workload> ALL = List.of(
             new Workload("4 KiB random reads, depth 32", "randread", 4096, 32, true),
-            new Workload("4 KiB random writes, depth 32", "randwrite", 4096, 32, true),
+            RANDOM_WRITES,
             new Workload("4 KiB random reads, depth 1", "randread", 4096, 1, false),
             new Workload("1 MiB sequential reads, depth 8", "read", 1 << 20, 8, false),
             new Workload("1 MiB sequential writes, depth 8", "write", 1 << 20, 8, false));
@@ -26,6 +27,14 @@ record Workload(String title, String pattern, int blockBytes, int depth, boolean
 
     record Result(long requests, double seconds) {}
 
+    Workload(String title, String pattern, int blockBytes, int depth, boolean hasTarget) {
+        this(title, pattern, blockBytes, depth, hasTarget, List.of());
+    }
+
+    Workload titled(String other) {
+        return new Workload(other, pattern, blockBytes, depth, hasTarget, fioOptions);
+    }
+
     /** With zero seconds it passes over the disk once. The storage is flushed afterwards, so nothing spills into the next run. */
     Result run(List<String> target, int seconds) throws IOException {
         List<String> command = new ArrayList<>(List.of(
@@ -39,6 +48,7 @@ record Workload(String title, String pattern, int blockBytes, int depth, boolean
                 "--size=" + DISK_MEBIBYTES + "M",
                 "--norandommap",
                 "--randrepeat=0"));
+        command.addAll(fioOptions);
         command.addAll(target);
         if (seconds > 0) {
             command.addAll(List.of("--time_based", "--runtime=" + seconds));
