@@ -18,6 +18,7 @@
     <module>tools-cli</module>
     <module>tapdisk-daemon</module>
     <module>tools-vhd-util</module>
+    <module>tools-image</module>
     <module>distribution</module>
     <module>benchmarks</module>
     <module>system-tests</module>

@@ -39,6 +39,11 @@
     </dependency>
     <dependency>
       <groupId>io.tapdisk</groupId>
+      <artifactId>tools-image</artifactId>
+      <version>${project.version}</version>
+    </dependency>
+    <dependency>
+      <groupId>io.tapdisk</groupId>
       <artifactId>tools-vhd-util</artifactId>
       <version>${project.version}</version>
     </dependency>

@@ -4,6 +4,9 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.tapdisk.internal.cbtutil.CbtUtil;
 import io.tapdisk.internal.cli.Cli;
+import io.tapdisk.internal.img.TapdiskImg;
+import io.tapdisk.internal.img.xen.TapdiskDiff;
+import io.tapdisk.internal.img.xen.TapdiskStream;
 import io.tapdisk.internal.tdutil.TdUtil;
 import io.tapdisk.internal.vhdutil.VhdUtil;
 import java.io.BufferedOutputStream;
@@ -22,9 +25,20 @@ import java.util.regex.Pattern;
 
 /** Runs the offline tools in one JVM that stays in a sandbox's folder, which is much quicker than starting one for each command. */
 final class WarmTools implements AutoCloseable {
-    private static final Map<String, Supplier<Object>> TOOLS =
-            Map.of("vhd-util", VhdUtil::new, "td-util", TdUtil::new, "cbt-util", CbtUtil::new);
-    private static final String WORD = "'([^']*)'|([\\p{L}\\d_./,:=-]+)";
+    private static final Map<String, Supplier<Object>> TOOLS = Map.of(
+            "vhd-util",
+            VhdUtil::new,
+            "td-util",
+            TdUtil::new,
+            "cbt-util",
+            CbtUtil::new,
+            "tapdisk-img",
+            TapdiskImg::new,
+            "tapdisk-stream",
+            TapdiskStream::new,
+            "tapdisk-diff",
+            TapdiskDiff::new);
+    private static final String WORD = "'([^']*)'|([\\p{L}\\d_./,:=+-]+)";
 
     @SuppressWarnings("ArrayRecordComponent")
     record Result(int status, byte[] bytes, String err) {

@@ -1,0 +1,117 @@
+package io.tapdisk.internal.img.work;
+
+import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
+import io.tapdisk.ImageName;
+import io.tapdisk.driver.Storage;
+import io.tapdisk.internal.control.RecoveryRecord;
+import io.tapdisk.internal.file.LinuxStorage;
+import io.tapdisk.internal.img.format.Blank;
+import io.tapdisk.internal.img.format.Format;
+import io.tapdisk.internal.img.format.Formats;
+import io.tapdisk.internal.img.format.Recipe;
+import io.tapdisk.internal.img.format.Settings;
+import io.tapdisk.internal.sys.FileStatus;
+import java.nio.file.Path;
+import java.util.Optional;
+import java.util.OptionalLong;
+
+/** An image that is to be made. A file is replaced only once the new one is whole and durable. */
+public final class NewImage {
+    private final Workplace workplace;
+    private final Path target;
+    private final Format format;
+    private final Settings settings;
+    private Optional<Recipe.Backing> backing = Optional.empty();
+    private OptionalLong sizeOfBacking = OptionalLong.empty();
+
+    public NewImage(Workplace workplace, Path target, Format format, Settings settings) {
+        this.workplace = workplace;
+        this.target = target;
+        this.format = format;
+        this.settings = settings;
+    }
+
+    /** As with {@code qemu-img}, an image is raw unless another format is asked for. */
+    public static NewImage named(Workplace workplace, String text, Optional<String> format, Settings settings)
+            throws DiskException {
+        ImageName name = workplace.typed(text, format).orElse(new ImageName(Formats.RAW.type(), text));
+        Format known = Formats.named(name.type())
+                .orElseThrow(() -> new DiskException(
+                        Errno.EOPNOTSUPP, name + ": an image of this type cannot be made; convert -n fills one"));
+        return new NewImage(workplace, Path.of(name.location()), known, settings);
+    }
+
+    public Path target() {
+        return target;
+    }
+
+    public Format format() {
+        return format;
+    }
+
+    public Optional<Recipe.Backing> backing() {
+        return backing;
+    }
+
+    public OptionalLong sizeOfBacking() {
+        return sizeOfBacking;
+    }
+
+    /** A relative {@code name} counts from the new image's folder. If {@code unseen}, the file need not be there. */
+    public void backWith(String name, Optional<String> formatOfBacking, boolean unseen) throws DiskException {
+        Path path = target.resolveSibling(name);
+        if (unseen && formatOfBacking.isEmpty()) {
+            throw new DiskException(
+                    Errno.EINVAL, target + ": with -u, the backing file's format must be given with -F");
+        }
+        Operand parent = workplace.identify(path.toAbsolutePath().toString(), formatOfBacking);
+        if (parent.basis() != Operand.Basis.CERTAIN) {
+            throw new DiskException(
+                    Errno.EPERM,
+                    path + ": looks like " + parent.formatName()
+                            + ", but its name does not say so; give its format with -F");
+        }
+        Format known = parent.format()
+                .orElseThrow(() -> new DiskException(Errno.EINVAL, parent.name() + ": cannot be a backing file"));
+        boolean overwritten = FileStatus.isSameFile(path, target)
+                || path.toAbsolutePath()
+                        .normalize()
+                        .equals(target.toAbsolutePath().normalize());
+        if (!unseen) {
+            Lineage lineage = Lineage.of(parent, workplace).requireWhole();
+            overwritten |= lineage.includes(target);
+            sizeOfBacking = OptionalLong.of(lineage.links().getFirst().facts().size());
+        }
+        if (overwritten) {
+            throw new DiskException(
+                    Errno.EINVAL, target + ": the image would overwrite its own backing file or an ancestor");
+        }
+        backing = Optional.of(new Recipe.Backing(name, parent.path(), known));
+    }
+
+    Recipe recipe(long size) throws DiskException {
+        settings.requireKnownTo(format);
+        return new Recipe(target, size, backing, settings);
+    }
+
+    Blank plan(long size) throws DiskException {
+        return format.plan(recipe(size), LinuxStorage.blocking());
+    }
+
+    /** Makes it empty. */
+    public void create(long size) throws DiskException {
+        Blank blank = plan(size);
+        write(LinuxStorage.blocking(), file -> {
+            blank.content().writeTo(file);
+            if (blank.flat() && file.isBlockDevice() && !file.punchNow(0, size)) {
+                file.allocateNow(0, size);
+            }
+        });
+    }
+
+    void write(Storage storage, Storage.Content content) throws DiskException {
+        RecoveryRecord.requireWritable(target);
+        storage.create(target, content);
+    }
+}
