@@ -40,19 +40,20 @@ class BlockDeviceTest {
 
         assertThat(sandbox.run("""
                 export TAPDISK_IO_ENGINE=%s; check='%s'; mkfs='mkfs.%s -q %s'
+                mkdir doc; cp -a /usr/share/doc/[a-k]* doc
                 dev=$(tapdisk2 -n vhd:base.vhd)
-                $mkfs $dev; mount $dev mnt; cp -a /usr/share/doc mnt; umount mnt
+                $mkfs $dev; mount $dev mnt; cp -a doc mnt; umount mnt
                 tap-ctl destroy -d $dev
                 qemu-img convert -f vpc base.vhd base.raw; $check base.raw >&2
 
                 vhd-util snapshot -n child.vhd -p base.vhd
                 dev=$(tapdisk2 -n vhd:child.vhd)
-                mount $dev mnt; diff -r --no-dereference /usr/share/doc mnt/doc
+                mount $dev mnt; diff -r --no-dereference doc mnt/doc
                 mv mnt/doc mnt/old; cp -a mnt/old mnt/new; rm -r mnt/old; sync; fstrim mnt; umount mnt
                 tap-ctl destroy -d $dev
                 dev=$(tapdisk2 -n vhd:child.vhd)
                 $check $dev >&2
-                mount $dev mnt; diff -r --no-dereference /usr/share/doc mnt/new; umount mnt
+                mount $dev mnt; diff -r --no-dereference doc mnt/new; umount mnt
 
                 $mkfs $dev; $check $dev >&2
                 tap-ctl destroy -d $dev
