@@ -8,6 +8,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.driver.Request;
+import io.tapdisk.internal.io.Operation;
 import io.tapdisk.testing.DiskClient;
 import io.tapdisk.testing.Medium;
 import io.tapdisk.testing.SimulatedStorage;
@@ -22,6 +23,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.EnumSource;
 
 class AioDriverTest {
     @TempDir
@@ -75,6 +77,31 @@ class AioDriverTest {
             assertThat(List.of(data.extentIsZeros(), hole.extentIsZeros())).containsExactly(false, true);
             assertThat(List.of(data.extentLength(), hole.extentLength())).containsOnly((long) mebibyte);
         }
+    }
+
+    @ParameterizedTest
+    @EnumSource(names = {"DISCARD", "WRITE_ZEROES"})
+    void theKernelIsNeverAskedToZeroPartOfAPage(Request.Kind kind) throws DiskException {
+        SimulatedStorage storage = new SimulatedStorage(1, 512);
+        storage.add("/raw", Medium.emptyFile()).write(0, filled(16384, 3));
+        List<String> ranges = new ArrayList<>();
+        storage.beforeEachOperation(operation -> {
+            if (operation.kind() == Operation.Kind.PUNCH_HOLE || operation.kind() == Operation.Kind.ZERO_RANGE) {
+                ranges.add(operation.position() + "+" + operation.length());
+            }
+            return 0;
+        });
+        try (DiskClient client = DiskClient.simulated(storage, "aio:/raw", false, new AioDriver())) {
+            client.run(asking(kind, 3584, 9216));
+            byte[] expected = filled(16384, 3);
+            Arrays.fill(
+                    expected,
+                    kind == Request.Kind.DISCARD ? 4096 : 3584,
+                    kind == Request.Kind.DISCARD ? 12288 : 12800,
+                    (byte) 0);
+            assertThat(client.readAll()).isEqualTo(expected);
+        }
+        assertThat(ranges).containsExactly("4096+8192");
     }
 
     @Test

@@ -5,6 +5,7 @@ import io.tapdisk.driver.Completion;
 import io.tapdisk.internal.align.Aligner;
 import io.tapdisk.internal.align.OverlapGuard;
 import io.tapdisk.internal.io.Operation;
+import io.tapdisk.internal.sys.Memory;
 import io.tapdisk.internal.sys.Zeros;
 import io.tapdisk.internal.util.Pool;
 import java.util.Objects;
@@ -81,10 +82,30 @@ final class Changes {
             switch (method) {
                 case WRITE -> writeNext(remaining);
                 case WRITE_ZEROS -> writeNext(Math.min(remaining, Zeros.BYTES - (int) (position % Zeros.BYTES)));
-                case DISCARD, PUNCH_HOLE ->
-                    raw.submit(fallocate.prepare(Operation.Kind.PUNCH_HOLE, 0, remaining, position));
-                case ZERO_RANGE -> raw.submit(fallocate.prepare(Operation.Kind.ZERO_RANGE, 0, remaining, position));
+                case DISCARD, PUNCH_HOLE -> zeroNext(Operation.Kind.PUNCH_HOLE);
+                case ZERO_RANGE -> zeroNext(Operation.Kind.ZERO_RANGE);
             }
+        }
+
+        /**
+         * The kernel zeroes part of a page through its cache. A direct write nearby can then be overwritten from there, and
+         * fails the next sync. So it is given only whole pages.
+         */
+        private void zeroNext(Operation.Kind kind) {
+            int fragment = (int) Math.min(remaining, Memory.PAGE_BYTES - position % Memory.PAGE_BYTES);
+            if (fragment == Memory.PAGE_BYTES) {
+                raw.submit(fallocate.prepare(kind, 0, Memory.alignDown(remaining, Memory.PAGE_BYTES), position));
+            } else if (method == Method.DISCARD) {
+                advance(fragment);
+            } else {
+                writeNext(fragment);
+            }
+        }
+
+        private void advance(long bytes) {
+            position += bytes;
+            remaining -= (int) bytes;
+            complete(0);
         }
 
         private void writeNext(int length) {
@@ -100,7 +121,9 @@ final class Changes {
 
         private void fallocated(long result) {
             boolean refused = isRefusal(result);
-            if (!refused || method == Method.DISCARD) {
+            if (result == 0) {
+                advance(fallocate.length());
+            } else if (!refused || method == Method.DISCARD) {
                 finish(refused ? 0 : (int) -result);
             } else {
                 method = method == Method.PUNCH_HOLE ? Method.ZERO_RANGE : Method.WRITE_ZEROS;
