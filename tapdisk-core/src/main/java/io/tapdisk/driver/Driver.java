@@ -16,8 +16,8 @@ public interface Driver {
     }
 
     /**
-     * Opens one layer, without its parents. It may block, and must change nothing in the image but what {@link
-     * Host#keep} holds: the rest of the chain can still fail to open.
+     * Opens one layer, without its parents. It may block, and must change nothing in the image but to recover from a
+     * crash or a kill: the rest of the chain can still fail to open.
      */
     Image open(String location, Host host) throws DiskException;
 }

@@ -1,6 +1,7 @@
 package io.tapdisk.driver;
 
 import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
 import java.lang.foreign.MemorySegment;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
@@ -34,8 +35,13 @@ public interface ImageFile extends AutoCloseable {
     /** Makes a range inside the file read as zeros, by the cheapest means that the host has. */
     void zero(long position, int length, boolean mayDeallocate, Completion done);
 
-    /** Punches a hole if the host can, and otherwise does nothing. */
+    /** Punches out the whole pages of a range if the host can, and otherwise does nothing. */
     void discard(long position, int length, Completion done);
+
+    /** Lengthens a regular file to {@code size}, with a hole. No write beyond that size may be in flight. */
+    default void grow(long size, Completion done) {
+        done.complete(Errno.EOPNOTSUPP);
+    }
 
     /** Answers an extent query from the file's holes. */
     void extent(Request request, long position);

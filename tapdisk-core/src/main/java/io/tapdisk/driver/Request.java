@@ -1,5 +1,6 @@
 package io.tapdisk.driver;
 
+import io.tapdisk.Errno;
 import java.lang.foreign.MemorySegment;
 
 /**
@@ -53,4 +54,14 @@ public interface Request extends Completion {
 
     /** Passes a read or an extent query down the chain. With no parent, or past its end, the range is zeros. */
     void askParent();
+
+    /**
+     * Reads other sectors of the disk, as this image and its ancestors have them now, for a copy on write. The read
+     * comes to this image's {@link Image#read} like any other. It must end before this request is answered.
+     *
+     * @param address native memory, such as from {@link Host#allocate}
+     */
+    default void readExisting(long address, int length, long offset, Completion done) {
+        done.complete(Errno.EOPNOTSUPP);
+    }
 }

@@ -2,13 +2,20 @@ package io.tapdisk.internal.aio;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
+import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.file.AlignedFile;
 import io.tapdisk.internal.file.ImageEditor;
+import io.tapdisk.internal.sys.Memory;
 
 /** Grows a raw file, or follows a block device that has been extended. */
 final class RawEditor implements ImageEditor {
+    @Override
+    public long sizeOf(ImageFile file) {
+        return Memory.alignUp(file.size(), Image.SECTOR_BYTES);
+    }
+
     @Override
     public void requireGrowable(ImageFile file, long size, Storage storage) throws DiskException {
         long found = ((AlignedFile) file).deviceSize();

@@ -152,7 +152,7 @@ final class Allocator {
         public void complete(int errno) {
             Bitmap placed = Objects.requireNonNull(bitmap);
             if (errno == 0) {
-                map.table().assign(placed.block, places.dataPosition(start) - map.bitmapBytes());
+                map.table().assign(placed.block(), places.dataPosition(start) - map.bitmapBytes());
                 onAllocated.accept(placed);
             } else {
                 places.vacate(start);

@@ -15,12 +15,18 @@ final class Releaser {
     private final ImageFile file;
     private final BlockMap map;
     private final BitmapCache cache;
-    private final Writeback writeback;
+    private final BitmapWriteback writeback;
     private final Places places;
     private final BatmapWriter batmap;
     private final Pool<Release> releases = new Pool<>(Release::new);
 
-    Releaser(ImageFile file, BlockMap map, BitmapCache cache, Writeback writeback, Places places, BatmapWriter batmap) {
+    Releaser(
+            ImageFile file,
+            BlockMap map,
+            BitmapCache cache,
+            BitmapWriteback writeback,
+            Places places,
+            BatmapWriter batmap) {
         this.file = file;
         this.map = map;
         this.cache = cache;

@@ -5,7 +5,7 @@ import io.tapdisk.Errno;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
-import io.tapdisk.internal.sys.Syscall;
+import io.tapdisk.internal.metadata.KeptLog;
 import io.tapdisk.internal.vhd.format.BlockTable;
 import io.tapdisk.internal.vhd.format.VhdFile;
 import java.lang.foreign.Arena;
@@ -18,7 +18,7 @@ import java.util.Map;
 import java.util.TreeMap;
 
 /**
- * Writes the metadata that a killed process left in its {@link PendingLog}, in the order that {@link Writeback} keeps.
+ * Writes the metadata that a killed process left in its {@link PendingLog}, in the order that {@link BitmapWriteback} keeps.
  * Doing it twice does no harm, so it can itself be killed.
  */
 final class Replay {
@@ -36,12 +36,10 @@ final class Replay {
 
     /** Leaves the log empty, and the table in memory as the file's. A log that does not fit the file changes nothing. */
     static void finish(VhdFile vhd, PendingLog log) throws DiskException {
-        boolean belongs = vhd.layout().isPresent() && log.belongsTo(vhd.footer().uniqueId());
-        Syscall.check(belongs ? -log.syncError() : 0, vhd.path() + ": cannot recover, because a sync had failed");
-        if (log.isEmpty()) {
+        if (!log.needsReplay(vhd.path(), vhd.footer().uniqueId())) {
             return;
         }
-        if (!belongs) {
+        if (vhd.layout().isEmpty()) {
             throw changedSince(vhd, "it is another image");
         }
 
@@ -98,8 +96,6 @@ final class Replay {
     }
 
     private static DiskException changedSince(VhdFile vhd, String sign) {
-        return new DiskException(
-                Errno.EINVAL,
-                vhd.path() + ": cannot recover, because the file has changed since its daemon died: " + sign);
+        return KeptLog.changedSince(vhd.path(), sign);
     }
 }

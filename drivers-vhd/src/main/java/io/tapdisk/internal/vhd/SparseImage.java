@@ -30,7 +30,7 @@ final class SparseImage implements Image {
         this.host = host;
         file = vhd.file();
         map = new BlockMap(vhd);
-        cache = new BitmapCache(file, map, host, cacheBytes, this::serveInBlock);
+        cache = new BitmapCache(file, map, host, cacheBytes, this::serveInBlock, () -> writer);
     }
 
     @Override
@@ -234,26 +234,7 @@ final class SparseImage implements Image {
 
     /** Returns null if the request has to wait, for a slot, a read or a new block. It is then served again later. */
     private @Nullable Bitmap readyBitmap(Request request) {
-        int block = map.blockAt(request.offset());
-        Bitmap cached = cache.find(block);
-        if (cached != null) {
-            if (cached.ready) {
-                return cached;
-            }
-            cached.waiting.add(request);
-            return null;
-        }
-        Bitmap claimed = cache.claim(block, request);
-        if (claimed == null) {
-            if (writer != null) {
-                writer.makeRoom();
-            }
-        } else if (map.table().isAllocated(block)) {
-            cache.load(claimed);
-        } else {
-            writer().allocate(claimed);
-        }
-        return null;
+        return cache.ready(map.blockAt(request.offset()), request);
     }
 
     private SparseWriter writer() {

@@ -21,7 +21,7 @@ final class SparseWriter {
     private final ImageFile file;
     private final BlockMap map;
     private final BitmapCache cache;
-    private final Writeback writeback;
+    private final BitmapWriteback writeback;
     private final Allocator allocator;
     private final Pool<FirstWrite> firstWrites = new Pool<>(FirstWrite::new);
     private final BatmapWriter batmap;
@@ -45,8 +45,8 @@ final class SparseWriter {
             // A killed process may have left the table that frees them unsynced.
             file.syncNow();
         }
-        writeback = new Writeback(file, map, cache, host, log);
-        allocator = new Allocator(vhd, map, places, host, layout.endOfData(), this::allocated);
+        writeback = new BitmapWriteback(file, map, cache, host, log);
+        allocator = new Allocator(vhd, map, places, host, layout.endOfData(), writeback::allocated);
         releaser = new Releaser(file, map, cache, writeback, places, batmap);
     }
 
@@ -69,13 +69,8 @@ final class SparseWriter {
     }
 
     void allocate(Bitmap bitmap) {
-        cache.clear(bitmap);
-        allocator.allocate(bitmap);
-    }
 
-    private void allocated(Bitmap bitmap) {
-        bitmap.unlisted = true;
-        writeback.changed(bitmap);
+        allocator.allocate(bitmap);
     }
 
     /** Writes or zeroes sectors whose bits need no change. */
@@ -88,7 +83,7 @@ final class SparseWriter {
         FirstWrite write = firstWrites.take();
         write.request = request;
         write.bitmap = bitmap;
-        bitmap.pins++;
+        bitmap.pin();
         store(request, write);
     }
 
@@ -130,10 +125,10 @@ final class SparseWriter {
             if (errno == 0) {
                 marked.bits.set(map.sectorInBlock(written.offset()), written.length() / Image.SECTOR_BYTES);
                 if (marked.bits.areSet(0, map.sectorsPerBlock())) {
-                    map.markFull(marked.block);
+                    map.markFull(marked.block());
                     // blktap overwrites the page before the data of a block in the batmap, so it must be the block's.
-                    if ((map.table().bitmapPosition(marked.block) + map.bitmapBytes()) % Memory.PAGE_BYTES == 0) {
-                        batmap.add(marked.block);
+                    if ((map.table().bitmapPosition(marked.block()) + map.bitmapBytes()) % Memory.PAGE_BYTES == 0) {
+                        batmap.add(marked.block());
                     }
                 }
                 kept = writeback.written(

@@ -15,6 +15,7 @@ import io.tapdisk.internal.file.EncryptingDriver;
 import io.tapdisk.internal.file.FlatImage;
 import io.tapdisk.internal.file.ImageEditor;
 import io.tapdisk.internal.file.LinuxStorage;
+import io.tapdisk.internal.metadata.KeptLog;
 import io.tapdisk.internal.vhd.crypto.EncryptedImage;
 import io.tapdisk.internal.vhd.crypto.KeyHash;
 import io.tapdisk.internal.vhd.crypto.Xts;
@@ -116,7 +117,7 @@ public final class VhdDriver implements Driver, ChildMaker, EncryptingDriver, Im
     }
 
     private Image openAsStored(VhdFile vhd, Host host) throws DiskException {
-        Optional<PendingLog> log = host.keep(PendingLog.BYTES).map(PendingLog::new);
+        Optional<PendingLog> log = host.keep(KeptLog.BYTES).map(PendingLog::new);
         Optional<ImageName> parent = parentOf(vhd, host.storage());
         if (log.isPresent()) {
             Replay.finish(vhd, log.get());

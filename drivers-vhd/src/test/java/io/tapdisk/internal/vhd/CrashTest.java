@@ -8,6 +8,7 @@ import io.tapdisk.testing.DiskClient;
 import io.tapdisk.testing.Effort;
 import io.tapdisk.testing.SimulatedStorage;
 import io.tapdisk.testing.crash.PowerCuts;
+import io.tapdisk.testing.crash.Saboteur;
 import java.util.HashSet;
 import java.util.Random;
 import java.util.Set;

@@ -7,6 +7,7 @@ import io.tapdisk.testing.Effort;
 import io.tapdisk.testing.crash.Fault;
 import io.tapdisk.testing.crash.FaultSweep;
 import io.tapdisk.testing.crash.PowerCuts;
+import io.tapdisk.testing.crash.Saboteur;
 import java.util.List;
 import java.util.function.UnaryOperator;
 import org.junit.jupiter.api.Test;

@@ -10,6 +10,7 @@ import io.tapdisk.internal.aio.AioDriver;
 import io.tapdisk.internal.io.Operation;
 import io.tapdisk.testing.DiskClient;
 import io.tapdisk.testing.HeapDriver;
+import io.tapdisk.testing.HeapKeeper;
 import io.tapdisk.testing.SectorHistory;
 import io.tapdisk.testing.SimulatedStorage;
 import java.nio.file.Path;

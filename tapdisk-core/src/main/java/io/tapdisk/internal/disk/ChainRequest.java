@@ -149,6 +149,20 @@ final class ChainRequest implements Request, Placeable {
     }
 
     @Override
+    public void readExisting(long target, int bytes, long from, Completion finished) {
+        require(
+                isWholeSectors(bytes)
+                        && from >= 0
+                        && from % Image.SECTOR_BYTES == 0
+                        && from <= chain.image(depth).size() - bytes,
+                "a read must be whole sectors of the image");
+        ChainRequest read = chain.requests().take().begin(Kind.READ, from, bytes, target, finished);
+        read.depth = depth;
+        chain.activity(depth).pending().add(1);
+        chain.image(depth).read(read);
+    }
+
+    @Override
     public void completeAsZeros() {
         answerWithZeros(Chain.Content.ZEROS);
     }

@@ -2,6 +2,7 @@ package io.tapdisk.internal.disk;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
+import io.tapdisk.internal.file.ImageEditor;
 import io.tapdisk.internal.sys.FileStatus;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -78,6 +79,11 @@ public record MergePlan(int top, int base, boolean relinks, Pace pace) {
             }
         }
         Drivers drivers = disk.environment().drivers();
+        for (int depth = top; depth < base; depth++) {
+            if (drivers.find(chain.layer(depth).name()) instanceof ImageEditor.Provider provider) {
+                provider.editor().requireMergeable(chain.layer(depth).file());
+            }
+        }
         if (drivers.leavesKeyUnused(chain.image(base))
                 && IntStream.range(top, base).anyMatch(depth -> !drivers.leavesKeyUnused(chain.image(depth)))) {
             throw new DiskException(

@@ -94,6 +94,20 @@ public final class AlignedFile implements ImageFile {
     }
 
     @Override
+    public void grow(long size, Completion done) {
+        if (size < size()) {
+            throw new IllegalArgumentException(path() + ": growing to " + size + " would cut the file");
+        }
+        raw.submit(Operation.calling(result -> {
+                    if (result == 0) {
+                        transfers.resized(size);
+                    }
+                    done.complete((int) -result);
+                })
+                .prepare(Operation.Kind.TRUNCATE, 0, 0, size));
+    }
+
+    @Override
     public void extent(Request request, long position) {
         Placeable.tell(request, position);
         if (isBlockDevice()) {

@@ -16,6 +16,9 @@ public interface ImageEditor {
         ImageEditor editor();
     }
 
+    /** Returns the size of the disk in a file of this format, which may be open elsewhere. */
+    long sizeOf(ImageFile file) throws DiskException;
+
     /** Makes the image larger. The new range reads as zeros. */
     void grow(ImageFile file, long size, Storage storage) throws DiskException;
 
@@ -24,6 +27,9 @@ public interface ImageEditor {
 
     /** Takes up the room that a block device has gained, if the image can use it. */
     default void followDevice(AlignedFile file) throws DiskException {}
+
+    /** Refuses an image that holds more than its present content, which merging it into an ancestor would spoil. */
+    default void requireMergeable(ImageFile file) throws DiskException {}
 
     /** Makes an ancestor the parent. The layers in between must have been merged into it. */
     default void relink(ImageFile child, ImageName parent, Storage storage) throws DiskException {

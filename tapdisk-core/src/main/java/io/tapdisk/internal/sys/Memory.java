@@ -17,7 +17,9 @@ import java.lang.invoke.VarHandle;
 public final class Memory {
     public static final int PAGE_BYTES = 4096;
 
-    private static final MemorySegment ALL = MemorySegment.NULL.reinterpret(Long.MAX_VALUE);
+    /** Lets code that wants a segment and an offset take an address, without a new object for each. */
+    public static final MemorySegment ALL = MemorySegment.NULL.reinterpret(Long.MAX_VALUE);
+
     private static final VarHandle SHARED_INT = JAVA_INT.varHandle().withInvokeExactBehavior();
 
     private Memory() {}

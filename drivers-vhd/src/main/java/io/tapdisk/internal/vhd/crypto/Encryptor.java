@@ -2,6 +2,7 @@ package io.tapdisk.internal.vhd.crypto;
 
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.Request;
+import io.tapdisk.internal.sys.Memory;
 import io.tapdisk.internal.sys.Zeros;
 import io.tapdisk.internal.util.BufferPool;
 import io.tapdisk.internal.util.Pool;
@@ -53,7 +54,7 @@ final class Encryptor {
         }
         Request piece = length < waiting.element().length() ? waiting.element().split(length) : waiting.remove();
         long plaintext = piece.kind() == Request.Kind.WRITE ? piece.address() : Zeros.ADDRESS;
-        cipher.encrypt(piece.offset() / Image.SECTOR_BYTES, Relay.MEMORY, plaintext, Relay.MEMORY, buffer, length);
+        cipher.encrypt(piece.offset() / Image.SECTOR_BYTES, Memory.ALL, plaintext, Memory.ALL, buffer, length);
         stored.write(ciphertexts.take().owning(buffer, piece));
         return true;
     }

@@ -2,6 +2,7 @@ package io.tapdisk.internal.vhd.crypto;
 
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.Request;
+import io.tapdisk.internal.sys.Memory;
 import io.tapdisk.internal.util.Pool;
 
 /** A read or an extent query. Only what this layer has read is decrypted: a parent answers for its own sectors. */
@@ -32,7 +33,7 @@ final class Question extends Relay {
     @Override
     public void complete(int errno) {
         if (errno == 0 && kind() == Kind.READ) {
-            cipher.decrypt(offset() / Image.SECTOR_BYTES, MEMORY, address(), MEMORY, address(), length());
+            cipher.decrypt(offset() / Image.SECTOR_BYTES, Memory.ALL, address(), Memory.ALL, address(), length());
         }
         retire().complete(errno);
     }

@@ -8,8 +8,6 @@ import org.jspecify.annotations.Nullable;
 
 /** What the stored image is given in place of a request, so that we see the answer first. */
 abstract class Relay implements Request {
-    /** Lets the cipher work on addresses without a segment object for each request. */
-    static final MemorySegment MEMORY = Memory.view(0, Long.MAX_VALUE);
 
     private @Nullable Request original;
 

@@ -16,6 +16,11 @@ import java.util.BitSet;
 /** What a running disk's jobs need done to its VHDs. */
 public final class VhdEditor implements ImageEditor {
     @Override
+    public long sizeOf(ImageFile file) throws DiskException {
+        return Footers.find(file).currentSize();
+    }
+
+    @Override
     public void grow(ImageFile file, long size, Storage storage) throws DiskException {
         Growth.grow(VhdFile.read(file), size, storage);
     }

@@ -1,4 +1,4 @@
-package io.tapdisk.internal.vhd;
+package io.tapdisk.testing.crash;
 
 import io.tapdisk.internal.file.ForwardingFile;
 import io.tapdisk.internal.file.RawFile;
@@ -8,12 +8,12 @@ import io.tapdisk.internal.io.Operation;
  * Leaves out one of two kinds of sync. Without those that a write waits for, metadata can overtake its data, though every
  * flush still ends with a sync. Without the others, the order is kept and flushes are lies.
  */
-final class Saboteur extends ForwardingFile {
+public final class Saboteur extends ForwardingFile {
 
     private final boolean skipsBarriers;
     private long writes;
 
-    Saboteur(RawFile file, boolean skipsBarriers) {
+    public Saboteur(RawFile file, boolean skipsBarriers) {
         super(file);
         this.skipsBarriers = skipsBarriers;
     }

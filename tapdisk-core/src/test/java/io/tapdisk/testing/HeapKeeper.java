@@ -1,4 +1,4 @@
-package io.tapdisk.internal.vhd;
+package io.tapdisk.testing;
 
 import io.tapdisk.ImageName;
 import io.tapdisk.internal.disk.Keeper;
@@ -7,18 +7,18 @@ import java.lang.foreign.MemorySegment;
 import java.util.List;
 
 /** Keeps one leaf's memory on the heap, of a size that the test chooses. */
-final class HeapKeeper implements Keeper {
+public final class HeapKeeper implements Keeper {
     private final long[] words;
 
     private HeapKeeper(long[] words) {
         this.words = words;
     }
 
-    static HeapKeeper withRoomFor(int records) {
+    public static HeapKeeper withRoomFor(int records) {
         return new HeapKeeper(new long[8 + 2 * records]);
     }
 
-    HeapKeeper copy() {
+    public HeapKeeper copy() {
         return new HeapKeeper(words.clone());
     }
 
