@@ -13,6 +13,7 @@
     <module>drivers-aio</module>
     <module>drivers-ram</module>
     <module>drivers-vhd</module>
+    <module>drivers-qcow</module>
     <module>frontends</module>
     <module>blktap-stand-in</module>
     <module>tools-cli</module>

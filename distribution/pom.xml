@@ -29,6 +29,11 @@
     </dependency>
     <dependency>
       <groupId>io.tapdisk</groupId>
+      <artifactId>drivers-qcow</artifactId>
+      <version>${project.version}</version>
+    </dependency>
+    <dependency>
+      <groupId>io.tapdisk</groupId>
       <artifactId>frontends</artifactId>
       <version>${project.version}</version>
     </dependency>

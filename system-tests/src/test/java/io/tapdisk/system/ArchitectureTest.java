@@ -14,8 +14,9 @@ class ArchitectureTest {
     private static final JavaClasses PRODUCT = new ClassFileImporter()
             .withImportOption(location -> !location.contains("test-classes") && !location.contains("-tests.jar"))
             .importPackages("io.tapdisk");
-    private static final String[] CORE = internal("sys", "util", "io", "align", "file", "disk", "frontend", "stats");
-    private static final String[] DRIVERS = internal("aio", "ram", "vhd");
+    private static final String[] CORE =
+            internal("sys", "util", "io", "align", "file", "disk", "frontend", "stats", "metadata");
+    private static final String[] DRIVERS = internal("aio", "ram", "vhd", "qcow");
     private static final String[] FRONT_ENDS = internal("nbd", "fuse", "ublk", "blktap");
     private static final String[] DAEMON = internal("cli", "control", "daemon", "tapctl");
 

@@ -18,7 +18,7 @@ import org.HdrHistogram.Histogram;
 
 /** A disk's statistics: blktap's keys in blktap's order, then ours. It never waits for the disk's thread. */
 final class StatsReport {
-    private static final Map<String, Integer> TYPE_NUMBERS = Map.of("aio", 0, "vhd", 4, "ram", 5, "log", 9);
+    private static final Map<String, Integer> TYPE_NUMBERS = Map.of("aio", 0, "vhd", 4, "ram", 5, "qcow", 6, "log", 9);
     private static final int UNNUMBERED_TYPE = -1;
 
     private StatsReport() {}

@@ -1,0 +1,62 @@
+package io.tapdisk.internal.qcow;
+
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import io.tapdisk.testing.Effort;
+import io.tapdisk.testing.crash.Fault;
+import io.tapdisk.testing.crash.FaultSweep;
+import io.tapdisk.testing.crash.JobSweep;
+import io.tapdisk.testing.crash.PowerCuts;
+import io.tapdisk.testing.crash.Saboteur;
+import java.util.List;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.EnumSource;
+
+/** The durability promise, under simulated power cuts and failing storage. */
+class QcowCrashTest {
+    @ParameterizedTest
+    @CsvSource({
+        "QCOW, 700, 60000",
+        "QCOW2, 1500, 200000",
+        "INTERNAL_SNAPSHOT, 500, 60000",
+        "TABLE_MOVE, 200, 5000",
+        "DISCARD, 400, 30000",
+        "LIVE_SNAPSHOT, 400, 40000",
+        "COMMIT, 700, 80000",
+        "RESIZE, 400, 20000"
+    })
+    void everySectorHoldsWhatWasFlushedOrSomethingLater(Subjects subject, int quickPoints, int soakPoints) {
+        PowerCuts.survive(subject, Effort.of(quickPoints, soakPoints));
+    }
+
+    @ParameterizedTest
+    @EnumSource
+    void clientsGetTheRightErrorAndTheImageStaysSound(Fault fault) {
+        for (Subjects subject : Effort.SOAK ? List.of(Subjects.values()) : List.of(Subjects.QCOW, Subjects.QCOW2)) {
+            if (Effort.SOAK || fault != Fault.NO_SPACE) {
+                FaultSweep.survive(subject, fault, false, Effort.of(1, 3));
+            }
+            if (Effort.SOAK || fault == Fault.NO_SPACE) {
+                FaultSweep.survive(subject, fault, true, Effort.of(1, 3));
+            }
+        }
+    }
+
+    @ParameterizedTest
+    @EnumSource(names = {"QCOW", "QCOW2"})
+    void aMissingSyncIsCaught(Subjects subject) {
+        for (boolean skipsBarriers : new boolean[] {false, true}) {
+            assertThatThrownBy(() -> PowerCuts.survive(subject, 5000, file -> new Saboteur(file, skipsBarriers)))
+                    .hasMessageMatching(
+                            "(?s)replay with -Dseed=\\d+: .*(sector \\d+ holds|entry at offset|refcount=).*");
+        }
+    }
+
+    @ParameterizedTest
+    @EnumSource
+    void anOfflineEditLeavesTheOldOrTheNew(Edits edit) {
+        JobSweep.survivePowerCuts(edit, Effort.of(3, 150));
+        JobSweep.surviveFaults(edit, Effort.of(1, 30));
+    }
+}
