@@ -13,6 +13,11 @@
   <dependencies>
     <dependency>
       <groupId>io.tapdisk</groupId>
+      <artifactId>drivers-qcow</artifactId>
+      <version>${project.version}</version>
+    </dependency>
+    <dependency>
+      <groupId>io.tapdisk</groupId>
       <artifactId>drivers-vhd</artifactId>
       <version>${project.version}</version>
     </dependency>

@@ -76,7 +76,7 @@ public final class SideBySide implements Callable<Integer> {
         PrintWriter out = spec.commandLine().getOut();
         Path vhd = images.resolve("disk.vhd");
         Programs.run(BIN + "vhd-util", "create", "-n", vhd.toString(), "-s", Integer.toString(Workload.DISK_MEBIBYTES));
-        if (!Collections.disjoint(parts, List.of(Part.NBD, Part.RING, Part.SNAPSHOT))) {
+        if (!Collections.disjoint(parts, List.of(Part.NBD, Part.RING, Part.SNAPSHOT, Part.START))) {
             try (Contestant filler = Contestant.tapdisk(vhd, sockets.resolve("filler"))) {
                 filler.measure(Workload.FILL, 0);
             }

@@ -25,7 +25,14 @@ class LauncherTest {
                         "vhd-util",
                         "vhd-util create",
                         "vhd-util snapshot",
-                        "vhd-util query"),
+                        "vhd-util query",
+                        "tapdisk-img",
+                        "tapdisk-img convert",
+                        "tapdisk-stream",
+                        "tapdisk-diff",
+                        "qcow-create",
+                        "img2qcow",
+                        "qcow2raw"),
                 new CommandLine(new TapCtl()).getSubcommands().keySet().stream().map(name -> "tap-ctl " + name));
     }
 

@@ -5,6 +5,9 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import io.tapdisk.internal.cbtutil.CbtUtil;
 import io.tapdisk.internal.cli.Cli;
 import io.tapdisk.internal.img.TapdiskImg;
+import io.tapdisk.internal.img.xen.ImgToQcow;
+import io.tapdisk.internal.img.xen.QcowCreate;
+import io.tapdisk.internal.img.xen.QcowToRaw;
 import io.tapdisk.internal.img.xen.TapdiskDiff;
 import io.tapdisk.internal.img.xen.TapdiskStream;
 import io.tapdisk.internal.tdutil.TdUtil;
@@ -37,7 +40,13 @@ final class WarmTools implements AutoCloseable {
             "tapdisk-stream",
             TapdiskStream::new,
             "tapdisk-diff",
-            TapdiskDiff::new);
+            TapdiskDiff::new,
+            "qcow-create",
+            QcowCreate::new,
+            "img2qcow",
+            ImgToQcow::new,
+            "qcow2raw",
+            QcowToRaw::new);
     private static final String WORD = "'([^']*)'|([\\p{L}\\d_./,:=+-]+)";
 
     @SuppressWarnings("ArrayRecordComponent")

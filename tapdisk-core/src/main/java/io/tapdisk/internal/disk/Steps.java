@@ -4,6 +4,7 @@ import io.tapdisk.DiskException;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
 import java.util.concurrent.CountDownLatch;
+import java.util.concurrent.Executor;
 import java.util.concurrent.TimeUnit;
 
 /** Carries a {@link DiskException} into a future, and out again. */
@@ -68,6 +69,10 @@ public final class Steps {
     }
 
     public static <T> CompletableFuture<T> onNewThread(Question<T> question) {
+        return on(task -> Thread.ofPlatform().daemon().start(task), question);
+    }
+
+    public static <T> CompletableFuture<T> on(Executor executor, Question<T> question) {
         return CompletableFuture.supplyAsync(
                 () -> {
                     try {
@@ -76,6 +81,6 @@ public final class Steps {
                         throw new CompletionException(e);
                     }
                 },
-                task -> Thread.ofPlatform().daemon().start(task));
+                executor);
     }
 }

@@ -14,12 +14,18 @@ public final class Log {
     private static final int LINES_PER_WINDOW = 20;
     private static final long WINDOW_NANOS = TimeUnit.SECONDS.toNanos(10);
 
+    private static String program = "tapdisk2";
     private static boolean toSyslog;
 
     private static long windowStart = System.nanoTime();
     private static long linesInWindow;
 
     private Log() {}
+
+    /** For another command that runs drivers. */
+    public static synchronized void speakAs(String name) {
+        program = name;
+    }
 
     public static synchronized void switchToSyslog() {
         toSyslog = true;
@@ -55,7 +61,7 @@ public final class Log {
         if (toSyslog) {
             send(DAEMON_WARNING, message);
         } else {
-            System.err.println("tapdisk2: " + message);
+            System.err.println(program + ": " + message);
         }
     }
 

@@ -17,10 +17,11 @@ import picocli.CommandLine.Option;
         name = "compare",
         description =
                 "Tells whether two disks have the same content. Exits with 0 if so, with 1 if not, and with more on a failure.",
+        exitCodeOnExecutionException = CompareCommand.CANNOT_OPEN,
         footer = "  tapdisk-img compare child.vhd disk.qcow2")
 final class CompareCommand extends Subcommand {
     private static final int DIFFERENT = 1;
-    private static final int CANNOT_OPEN = 2;
+    static final int CANNOT_OPEN = 2;
     private static final int CANNOT_DESCRIBE = 3;
     private static final int CANNOT_READ = 4;
 

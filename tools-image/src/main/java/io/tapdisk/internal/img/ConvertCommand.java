@@ -5,6 +5,7 @@ import io.tapdisk.internal.cli.Output;
 import io.tapdisk.internal.img.format.Amounts;
 import io.tapdisk.internal.img.work.Converter;
 import io.tapdisk.internal.img.work.NewImage;
+import io.tapdisk.internal.img.work.Operand;
 import io.tapdisk.internal.img.work.Reading;
 import io.tapdisk.internal.img.work.Workplace;
 import java.util.List;
@@ -31,6 +32,17 @@ final class ConvertCommand extends Subcommand {
             names = {"-n", "--no-create"},
             description = "Write into an image that exists.")
     private boolean existing;
+
+    @Option(
+            names = {"-c", "--compress"},
+            description = "Compress the clusters of a qcow or qcow2 output.")
+    private boolean compress;
+
+    @Option(
+            names = {"-l", "--snapshot"},
+            paramLabel = "SNAPSHOT",
+            description = "Read this internal snapshot of the input.")
+    private @Nullable String snapshot;
 
     @Option(names = "--target-is-zero", description = "With -n: it reads as zeros already.")
     private boolean targetIsZero;
@@ -75,7 +87,14 @@ final class ConvertCommand extends Subcommand {
         requireConsistent();
         reading.applyTo(workplace);
         try (Meter meter = new Meter("Converting", showProgress, quiet)) {
-            Converter converter = new Converter(workplace, workplace.identify(images.getFirst(), format()), meter);
+            Operand source = workplace.identify(images.getFirst(), format());
+            Converter converter = new Converter(workplace, source, meter);
+            if (snapshot != null) {
+                converter.readSnapshot(SnapshotChoice.keyOf(snapshot, source, workplace));
+            }
+            if (compress) {
+                converter.compress();
+            }
             converter.leaveOutZerosFrom(Amounts.parse("-S", holeSize));
             converter.limitRate(Amounts.parse("-r", rate));
             if (existing) {
@@ -94,6 +113,11 @@ final class ConvertCommand extends Subcommand {
             throw badUsage("expected one input and one output");
         } else if (existing && creation.areGiven()) {
             throw badUsage("-n keeps the image as it was made, so it takes no -B, -F or -o");
+        } else if (compress && (existing || !rate.equals("0"))) {
+            throw badUsage("-c cannot go with -n or -r");
+        } else if (compress
+                && !creation.settings().take("preallocation").orElse("off").equals("off")) {
+            throw badUsage("-c cannot go with preallocation");
         } else if (targetIsZero && !existing) {
             throw badUsage("--target-is-zero needs -n");
         } else if (creation.settings().take("size").isPresent()) {

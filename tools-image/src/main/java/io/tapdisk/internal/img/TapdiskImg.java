@@ -18,7 +18,8 @@ import picocli.CommandLine;
             CompareCommand.class,
             CheckCommand.class,
             MapCommand.class,
-            ResizeCommand.class
+            ResizeCommand.class,
+            SnapshotCommand.class
         },
         footer = "  tapdisk-img convert -O qcow2 child.vhd disk.qcow2")
 public final class TapdiskImg implements Callable<Integer>, Statuses {

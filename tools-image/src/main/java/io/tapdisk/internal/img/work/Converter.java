@@ -9,6 +9,8 @@ import io.tapdisk.internal.disk.Copy;
 import io.tapdisk.internal.disk.OfflineDisk;
 import io.tapdisk.internal.disk.Sparseness;
 import io.tapdisk.internal.img.format.Blank;
+import io.tapdisk.internal.img.format.Formats;
+import io.tapdisk.internal.qcow.QcowDriver;
 import io.tapdisk.internal.sys.FileStatus;
 import io.tapdisk.internal.util.Progress;
 import java.nio.file.Files;
@@ -28,6 +30,7 @@ public final class Converter {
     private Optional<Driver> variant = Optional.empty();
     private int holeBytes = USUAL_HOLE_BYTES;
     private long bytesPerSecond;
+    private boolean compressing;
 
     public Converter(Workplace workplace, Operand source, Progress progress) {
         this.workplace = workplace;
@@ -41,6 +44,15 @@ public final class Converter {
             throw new DiskException(Errno.EINVAL, "-S " + bytes + ": expected whole sectors, up to " + MAX_HOLE_BYTES);
         }
         holeBytes = Integer.highestOneBit((int) bytes);
+    }
+
+    /** Has an internal snapshot of a qcow2 image read, and not its present content. */
+    public void readSnapshot(String nameOrId) {
+        variant = Optional.of(new QcowDriver.OfSnapshot(nameOrId));
+    }
+
+    public void compress() {
+        compressing = true;
     }
 
     public void limitRate(long limit) {
@@ -96,6 +108,22 @@ public final class Converter {
 
     private Storage.Content filling(NewImage image, OfflineDisk from) throws DiskException {
         Blank blank = image.plan(from.size());
+        return compressing ? packing(image, blank, from) : copying(image, blank, from);
+    }
+
+    private Storage.Content packing(NewImage image, Blank blank, OfflineDisk from) throws DiskException {
+        if (!Formats.isQcow(image.format())) {
+            throw new DiskException(Errno.EOPNOTSUPP, image.target() + ": only qcow and qcow2 can be compressed");
+        }
+        return file -> {
+            blank.content().writeTo(file);
+            try (Packing packing = new Packing(from, file, image.backing().isPresent(), progress)) {
+                packing.run();
+            }
+        };
+    }
+
+    private Storage.Content copying(NewImage image, Blank blank, OfflineDisk from) {
         return file -> {
             blank.content().writeTo(file);
             Copy.Onto onto = blank.flat() && file.isBlockDevice() ? Copy.Onto.ANYTHING : Copy.Onto.ZEROS;

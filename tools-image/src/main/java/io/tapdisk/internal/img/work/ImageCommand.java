@@ -5,6 +5,7 @@ import io.tapdisk.internal.cli.Cli;
 import io.tapdisk.internal.cli.ConfineOption;
 import io.tapdisk.internal.cli.Output;
 import io.tapdisk.internal.cli.Statuses;
+import io.tapdisk.internal.util.Log;
 import java.util.concurrent.Callable;
 import picocli.CommandLine;
 
@@ -21,6 +22,7 @@ public abstract class ImageCommand implements Callable<Integer>, Statuses {
 
     @Override
     public final Integer call() throws DiskException {
+        Log.speakAs(spec.root().name());
         try (Workplace workplace = new Workplace(confine.confinement(), warning -> complain("warning: " + warning));
                 Output out = new Output()) {
             return run(workplace, out);

@@ -63,6 +63,10 @@ public record Lineage(List<Lineage.Link> links, Optional<DiskException> broken) 
         throw new DiskException(Errno.ELOOP, image.path() + ": loop of parents: the image is its own ancestor");
     }
 
+    public Facts leaf() {
+        return links.getFirst().facts();
+    }
+
     public Lineage requireWhole() throws DiskException {
         if (broken.isPresent()) {
             throw broken.get();

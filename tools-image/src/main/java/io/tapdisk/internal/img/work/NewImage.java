@@ -59,7 +59,10 @@ public final class NewImage {
     }
 
     /** A relative {@code name} counts from the new image's folder. If {@code unseen}, the file need not be there. */
-    public void backWith(String name, Optional<String> formatOfBacking, boolean unseen) throws DiskException {
+    public void backWith(String text, Optional<String> option, boolean unseen) throws DiskException {
+        Optional<ImageName> typed = workplace.typed(text, option);
+        String name = typed.map(ImageName::location).orElse(text);
+        Optional<String> formatOfBacking = typed.map(ImageName::type);
         Path path = target.resolveSibling(name);
         if (unseen && formatOfBacking.isEmpty()) {
             throw new DiskException(
@@ -81,7 +84,8 @@ public final class NewImage {
         if (!unseen) {
             Lineage lineage = Lineage.of(parent, workplace).requireWhole();
             overwritten |= lineage.includes(target);
-            sizeOfBacking = OptionalLong.of(lineage.links().getFirst().facts().size());
+            sizeOfBacking = OptionalLong.of(lineage.leaf().size());
+            known = Formats.named(lineage.leaf().format()).orElseThrow();
         }
         if (overwritten) {
             throw new DiskException(
@@ -90,13 +94,9 @@ public final class NewImage {
         backing = Optional.of(new Recipe.Backing(name, parent.path(), known));
     }
 
-    Recipe recipe(long size) throws DiskException {
-        settings.requireKnownTo(format);
-        return new Recipe(target, size, backing, settings);
-    }
-
     Blank plan(long size) throws DiskException {
-        return format.plan(recipe(size), LinuxStorage.blocking());
+        settings.requireKnownTo(format);
+        return format.plan(new Recipe(target, size, backing, settings), LinuxStorage.blocking());
     }
 
     /** Makes it empty. */

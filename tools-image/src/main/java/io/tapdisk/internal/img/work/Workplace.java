@@ -130,11 +130,13 @@ public final class Workplace implements AutoCloseable {
     /** With {@code leafIsLocked}, the caller holds a writer's lock on the image. */
     OfflineDisk read(Operand image, Optional<Driver> variant, boolean leafIsLocked) throws DiskException {
         Drivers used = variant.map(drivers::with).orElse(drivers);
+        ImageName name = new ImageName(
+                variant.map(Driver::type).orElse(image.name().type()),
+                image.name().location());
         return admitted(
                 image,
                 Access.READ,
-                () -> keyed(
-                        used, with -> OfflineDisk.open(image.name(), true, environment(image, with, leafIsLocked))));
+                () -> keyed(used, with -> OfflineDisk.open(name, true, environment(image, with, leafIsLocked))));
     }
 
     public OfflineDisk write(Operand image) throws DiskException {
