@@ -1,5 +1,7 @@
 package io.tapdisk.system;
 
+import org.junit.jupiter.params.provider.CsvSource;
+
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.sun.management.ThreadMXBean;
@@ -27,15 +29,18 @@ class AllocationTest {
     final Sandbox sandbox = new Sandbox();
 
     @ParameterizedTest
-    @ValueSource(strings = {"nbd", "fuse"})
-    void aRequestAllocatesNothingInSteadyState(String frontend) throws DiskException {
-        Needs.tools("fio");
+    @CsvSource({"nbd, vhd", "fuse, vhd", "nbd, qcow2"})
+    void aRequestAllocatesNothingInSteadyState(String frontend, String type) throws DiskException {
+        Needs.tools("fio", "qemu-img");
         if (frontend.equals("fuse")) {
             sandbox.needsLoopDevices();
         }
-        sandbox.run("head -c 64M /dev/urandom > base.raw; vhd-util snapshot -m -n child.vhd -p base.raw");
+        sandbox.run("head -c 64M /dev/urandom > base.raw; "
+                + (type.equals("vhd")
+                        ? "vhd-util snapshot -m -n child -p base.raw"
+                        : "qemu-img create -f qcow2 -o extended_l2=on,cluster_size=32k -b base.raw -F raw child"));
         DiskThread disk =
-                DiskThread.open(new ImageName("vhd", sandbox.file("child.vhd").toString()), false, Drivers.installed());
+                DiskThread.open(new ImageName(type, sandbox.file("child").toString()), false, Drivers.installed());
         Attachment attachment = Frontends.named(frontend)
                 .attach(disk, new Frontend.Options(0, Optional.of(sandbox.file("s")), 0, new ThreadOwner(disk)));
         try {

@@ -50,7 +50,7 @@ class ManifestTest {
         }
 
         String image() {
-            return (type.equals("raw") ? "aio:" : "vhd:") + top;
+            return (type.equals("raw") ? "aio" : type) + ":" + top;
         }
 
         String arguments() {
@@ -66,11 +66,16 @@ class ManifestTest {
     static Stream<Row> rows() throws IOException {
         return Files.readAllLines(Needs.shared("images/MANIFEST.tsv")).stream()
                 .map(Row::parse)
-                .filter(row -> Set.of("vhd", "raw").contains(row.type()));
+                .filter(row -> Set.of("vhd", "raw", "qcow", "qcow2").contains(row.type()));
     }
 
     static Stream<Row> readableRows() throws IOException {
         return rows().filter(row -> row.name().equals(ENCRYPTED) || !REFUSED.containsKey(row.name()));
+    }
+
+    /** A front end knows no format, so one chain stands for the qcow rows. */
+    static Stream<Row> deviceRows() throws IOException {
+        return readableRows().filter(row -> !row.type().startsWith("qcow") || row.top().equals("sub/top.qcow2"));
     }
 
     static Stream<Row> refusedRows() throws IOException {
@@ -97,7 +102,7 @@ class ManifestTest {
     }
 
     @ParameterizedTest
-    @MethodSource("readableRows")
+    @MethodSource("deviceRows")
     void readsAsABlockDevice(Row row) {
         sandbox.needsLoopDevices();
         sandbox.unpack(row.name());

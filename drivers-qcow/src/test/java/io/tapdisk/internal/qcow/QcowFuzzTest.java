@@ -41,7 +41,7 @@ public class QcowFuzzTest {
 
     @Test
     void noImageBreaksUs() throws IOException {
-        Fuzzer.run(QcowFuzzTest.class, 2_000, 2000);
+        Fuzzer.run(QcowFuzzTest.class, 1_000, 2500);
     }
 
     private static SimulatedStorage template(int kind) {

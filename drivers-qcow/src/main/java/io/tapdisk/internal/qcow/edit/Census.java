@@ -35,6 +35,9 @@ final class Census {
     private final Layout layout;
     private long end;
 
+    /** The clusters in which version 1 has compressed data. */
+    private final Counts packed = new Counts();
+
     private Census(Structure structure) {
         this.structure = structure;
         qcow = structure.qcow();
@@ -145,15 +148,12 @@ final class Census {
 
     private void countClustersOf(long entry, long times) {
         long first = layout.firstCluster(entry);
-        if (layout.version() == 1 && layout.isCompressed(entry)) {
-            end = Math.max(end, layout.compressedPosition(entry) + layout.compressedBytes(entry));
-            return;
-        }
+        boolean isPacked = layout.version() == 1 && layout.isCompressed(entry);
         for (long cluster = first; cluster < first + layout.clusterCount(entry); cluster++) {
-            if (layout.version() == 1 && references.get(cluster) > 0) {
+            if (layout.version() == 1 && references.get(cluster) + (isPacked ? 0 : packed.get(cluster)) > 0) {
                 flaws.add("two entries share the cluster at offset " + (cluster << layout.clusterBits()));
             }
-            references.add(cluster, times);
+            (isPacked ? packed : references).add(cluster, times);
             end = Math.max(end, (cluster + 1) << layout.clusterBits());
         }
     }
