@@ -54,7 +54,10 @@ class ManifestTest {
         }
 
         String arguments() {
-            return "-n " + image() + (name.equals(ENCRYPTED) ? " -E < *.key" : "");
+            // A writer would repair its counts.
+            return (name.endsWith("dirty") ? "-R -n " : "-n ")
+                    + image()
+                    + (name.equals(ENCRYPTED) ? " -E < *.key" : "");
         }
 
         @Override
@@ -75,7 +78,8 @@ class ManifestTest {
 
     /** A front end knows no format, so one chain stands for the qcow rows. */
     static Stream<Row> deviceRows() throws IOException {
-        return readableRows().filter(row -> !row.type().startsWith("qcow") || row.top().equals("sub/top.qcow2"));
+        return readableRows()
+                .filter(row -> !row.type().startsWith("qcow") || row.top().equals("sub/top.qcow2"));
     }
 
     static Stream<Row> refusedRows() throws IOException {

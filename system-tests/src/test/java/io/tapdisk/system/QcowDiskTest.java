@@ -1,12 +1,13 @@
 package io.tapdisk.system;
 
-import org.junit.jupiter.params.provider.ValueSource;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.tapdisk.testing.Needs;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
-import io.tapdisk.testing.Needs;
-import static org.assertj.core.api.Assertions.assertThat;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /** Running disks on qcow and qcow2 files, with QEMU's tools as the judge. */
 class QcowDiskTest {
@@ -78,7 +79,7 @@ class QcowDiskTest {
             device=$(tapdisk2 -n qcow2:%1$s)
             mkfs.ext4 -q $device; mount $device mnt
             # Together these are more than the volume holds.
-            for round in 1 2 3; do rm -f mnt/*; sync mnt; fstrim mnt; head -c 40M /dev/urandom | tee copy >mnt/$round; sync mnt/$round; done
+            for round in 1 2 3; do rm -f mnt/?; sync mnt; fstrim mnt; head -c 40M /dev/urandom | tee copy >mnt/$round; sync mnt/$round; done
             umount mnt; tap-ctl destroy -d $device
             qemu-img convert -f qcow2 -O raw %1$s fs.raw; e2fsck -fn fs.raw >&2
             debugfs -R 'cat 3' fs.raw | cmp - copy
@@ -95,6 +96,8 @@ class QcowDiskTest {
             until [[ -s uri ]]; do kill -0 $!; sleep 0.05; done
             if qemu-io -f raw -c 'write 64k 512' "$(<uri)" >&2; then exit 1; fi
             kill $!; wait; cmp d before; cat log
-            """)).contains("the L2 entry at offset 262144 (0x8000000000010000) points into the refcount table at offset 65536");
+            """))
+                .contains(
+                        "the L2 entry at offset 262144 (0x8000000000010000) points into the refcount table at offset 65536");
     }
 }

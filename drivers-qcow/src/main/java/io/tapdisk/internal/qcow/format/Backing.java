@@ -112,7 +112,7 @@ public record Backing(String name, Optional<String> format) {
 
     /**
      * A guest can write any header into a raw disk, but cannot change the file's length. So a signature is believed only in
-     * a file that is not as long as the disk, and one that names a further file must also have the child's size.
+     * a file that is not as long as the disk.
      */
     private static String guessType(Path child, long size, Path path, Storage storage) throws DiskException {
         try (ImageFile file = storage.open(path, Access.INSPECT)) {
@@ -123,10 +123,7 @@ public record Backing(String name, Optional<String> format) {
                 return "aio";
             }
             if (head.getInt(0) == QcowFile.MAGIC && Math.abs(file.size() - size) >= Image.SECTOR_BYTES) {
-                QcowFile parent = QcowFile.read(file);
-                if (parent.backing().isEmpty() || parent.size() == size) {
-                    return "qcow";
-                }
+                return "qcow";
             }
             throw new DiskException(
                     Errno.EINVAL,
