@@ -20,6 +20,7 @@
     <module>tapdisk-daemon</module>
     <module>tools-vhd-util</module>
     <module>tools-image</module>
+    <module>toolstack</module>
     <module>distribution</module>
     <module>benchmarks</module>
     <module>system-tests</module>

@@ -52,6 +52,11 @@
       <artifactId>tools-vhd-util</artifactId>
       <version>${project.version}</version>
     </dependency>
+    <dependency>
+      <groupId>io.tapdisk</groupId>
+      <artifactId>toolstack</artifactId>
+      <version>${project.version}</version>
+    </dependency>
   </dependencies>
 
   <build>
