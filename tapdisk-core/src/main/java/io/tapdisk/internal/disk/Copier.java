@@ -62,7 +62,7 @@ final class Copier implements AutoCloseable {
         loop = route.source().loop();
         throttle = loop.timer(this::dispatch);
         dueNanos = loop.engine().nanoTime();
-        buffers = Mapping.anonymous((pace.depth() + 1L) * pace.chunkBytes());
+        buffers = Mapping.anonymous((pace.depth() + 1L) * pace.chunkBytes()).inHugePages();
         for (int index = 0; index < pace.depth(); index++) {
             idle.add(new Worker(buffer(index)));
         }

@@ -47,7 +47,7 @@ public final class Readout implements AutoCloseable {
         this.nextWanted = nextWanted;
         path = DataPath.toPart(disk.path().chain(), disk.loop());
         position = start;
-        buffers = Mapping.anonymous((long) DEPTH * chunkBytes);
+        buffers = Mapping.anonymous((long) DEPTH * chunkBytes).inHugePages();
         for (int index = 0; index < DEPTH; index++) {
             idle.add(new Slot(buffers.address() + (long) index * chunkBytes));
         }

@@ -8,6 +8,7 @@ import java.util.Optional;
 
 /** Pages from {@code mmap}. Close one only when neither the kernel nor any thread can still use it. */
 public final class Mapping implements AutoCloseable {
+    private static final int MADV_HUGEPAGE = 14;
     private static final int PROT_READ = 1;
     private static final int PROT_READ_WRITE = 3;
     private static final int MAP_SHARED_POPULATE = 0x8001;
@@ -70,6 +71,12 @@ public final class Mapping implements AutoCloseable {
     @SuppressWarnings("restricted")
     public MemorySegment ownedBy(Arena arena) {
         return MemorySegment.ofAddress(address).reinterpret(bytes, arena, _ -> close());
+    }
+
+    /** For buffers that will all be used: a large transfer then reaches the device in few pieces. It is only a hint. */
+    public Mapping inHugePages() {
+        Syscall.MADVISE.call(address, bytes, MADV_HUGEPAGE);
+        return this;
     }
 
     public long address() {

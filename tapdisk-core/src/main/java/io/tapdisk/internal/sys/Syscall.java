@@ -26,6 +26,7 @@ public enum Syscall {
     IOCTL(16),
     PREAD(17),
     PWRITE(18),
+    MADVISE(28),
     DUP2(33),
     SOCKET(41),
     CONNECT(42),
