@@ -1,11 +1,11 @@
 MAVEN := scripts/maven --batch-mode --no-transfer-progress
 DIST := target/dist
-LAB_TESTS := *LabTest
+LAB_TESTS := *LabTest,!*ExtraLabTest
 # Folders are listed too, so that removing a file causes a rebuild.
 SOURCES := pom.xml $(wildcard */pom.xml) $(shell find */src -path '*/src/test' -prune -o -print)
 SCRIPTS := .ci/run $(wildcard scripts/* $(addprefix distribution/src/,bin/* libexec/* training/*) system-tests/src/lab/*)
 
-.PHONY: all demo test lab-machines test-lab soak bench bench-jmh format clean
+.PHONY: all demo test lab-machines test-lab test-lab-extra soak bench bench-jmh format clean
 .NOTPARALLEL:
 
 all: $(DIST)/.built
@@ -26,15 +26,19 @@ demo: all
 test: $(if $(LAB),lab-machines)
 	@scripts/require-tools build test
 	shellcheck --external-sources $(SCRIPTS)
-	$(MAVEN) --threads 2 -Pchecks $(if $(LAB),-Dlab.excluded=none) clean verify
+	$(MAVEN) --threads 2 -Pchecks $(if $(LAB),'-Dlab.excluded=**/*ExtraLabTest.java') clean verify
 	@touch $(DIST)/.built
 
 lab-machines:
 	@scripts/require-tools build lab
-	@system-tests/src/lab/machines prepare
+	@system-tests/src/lab/machines prepare $(LAB_MACHINES)
 
 test-lab: lab-machines
 	$(MAVEN) --projects system-tests --also-make -Dtest='$(LAB_TESTS)' -Dsurefire.failIfNoSpecifiedTests=false verify
+
+# What takes too long for every change.
+test-lab-extra:
+	@$(MAKE) --no-print-directory test-lab LAB_MACHINES=xen-4.17 LAB_TESTS='*ExtraLabTest'
 
 # The modules run side by side, since each keeps only one core busy.
 soak:

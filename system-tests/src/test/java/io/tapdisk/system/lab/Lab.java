@@ -6,31 +6,48 @@ import io.tapdisk.testing.Needs;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.List;
+import java.util.function.Supplier;
 import org.junit.jupiter.api.extension.AfterAllCallback;
 import org.junit.jupiter.api.extension.AfterEachCallback;
 import org.junit.jupiter.api.extension.BeforeEachCallback;
 import org.junit.jupiter.api.extension.ExtensionContext;
 
 /**
- * A real kernel for a class of tests. It boots once, and again only after a failure, whose console log is kept in {@code
+ * A real kernel for a class of tests. It boots once, and again only after a failure, whose logs, with its guests' consoles, are kept in {@code
  * target/lab}. Each test starts in an empty folder, and must leave no daemon and no kernel warning behind.
  */
 final class Lab implements BeforeEachCallback, AfterEachCallback, AfterAllCallback {
     private static final Path RESULTS = Needs.projectRoot().resolve("system-tests/target/lab");
 
+    private static final String PRINT_LOGS =
+            "shopt -s nullglob; tail -v -n 500 /run/syslog /var/log/xen/{,console/}*.log";
+
     private final String name;
     private final String setUp;
+    private final Supplier<List<String>> qemuArguments;
     private Machine machine;
 
     Lab(String name, String setUp) {
+        this(name, setUp, List::of);
+    }
+
+    /** @param qemuArguments is asked just before each boot, so it may start what QEMU connects to */
+    Lab(String name, String setUp, Supplier<List<String>> qemuArguments) {
         this.name = name;
         this.setUp = setUp;
+        this.qemuArguments = qemuArguments;
+    }
+
+    private boolean hasXen() {
+        return name.startsWith("xen-");
     }
 
     @Override
     public void beforeEach(ExtensionContext context) throws IOException {
         if (machine == null) {
-            machine = Machine.boot(name, Files.createTempDirectory(Files.createDirectories(RESULTS), name));
+            machine = Machine.boot(
+                    name, Files.createTempDirectory(Files.createDirectories(RESULTS), name), qemuArguments.get());
             machine.awaitReady();
             run(setUp);
         }
@@ -51,12 +68,26 @@ final class Lab implements BeforeEachCallback, AfterEachCallback, AfterAllCallba
         return outcome.out().strip();
     }
 
+    /** Under Xen, only tapback may stay. */
+    void awaitNoLeftovers() {
+        run("""
+                while left=$(%s); [[ -n $left ]]; do
+                  ((SECONDS < 60)) || { echo "Left behind: $left"; exit 1; }
+                  sleep 0.5
+                done
+                """.formatted(hasXen() ? "guest leftovers" : "pgrep -x java"));
+    }
+
+    private String logs() throws IOException {
+        return machine.log() + (machine.listens() ? machine.attempt(PRINT_LOGS).out() : "");
+    }
+
     @Override
     public void afterEach(ExtensionContext context) throws IOException {
         boolean passed = false;
         try {
             if (context.getExecutionException().isEmpty()) {
-                run("timeout 60 sh -c 'while pgrep -x java; do sleep 0.5; done'");
+                awaitNoLeftovers();
                 assertThat(machine.log()).doesNotContain("WARNING: CPU", "BUG:");
                 passed = true;
             }
@@ -64,7 +95,7 @@ final class Lab implements BeforeEachCallback, AfterEachCallback, AfterAllCallba
             if (!passed && machine != null) {
                 Path log = RESULTS.resolve(context.getRequiredTestClass().getSimpleName() + "."
                         + context.getRequiredTestMethod().getName() + ".log");
-                Files.writeString(log, machine.log());
+                Files.writeString(log, logs());
                 System.err.println("The console's log is in " + log);
                 afterAll(context);
             }

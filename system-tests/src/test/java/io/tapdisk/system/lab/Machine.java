@@ -10,8 +10,10 @@ import java.io.UncheckedIOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.ArrayList;
 import java.util.Base64;
 import java.util.Comparator;
+import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.LinkedBlockingQueue;
@@ -29,6 +31,8 @@ final class Machine {
     private final Process qemu;
     private final BlockingQueue<Optional<String>> answers = new LinkedBlockingQueue<>();
 
+    private boolean listens;
+
     private Machine(Path folder, Process qemu) {
         this.folder = folder;
         this.qemu = qemu;
@@ -42,23 +46,25 @@ final class Machine {
         });
     }
 
-    static Machine boot(String name, Path folder) throws IOException {
-        Process find = new ProcessBuilder(SCRIPTS.resolve("machines").toString(), "find", name)
-                .redirectErrorStream(true)
-                .start();
-        String found = new String(find.getInputStream().readAllBytes(), UTF_8).strip();
-        assertThat(find.onExit().join().exitValue()).as(found).isZero();
+    static Machine boot(String name, Path folder, List<String> qemuArguments) throws IOException {
+        List<String> command = new ArrayList<>(List.of(SCRIPTS.resolve("boot").toString(), name, folder.toString()));
+        command.addAll(qemuArguments);
         Files.createSymbolicLink(folder.resolve("java"), Path.of(System.getProperty("java.home")));
         Files.createSymbolicLink(folder.resolve("dist"), Needs.projectRoot().resolve("target/dist"));
         return new Machine(
                 folder,
-                new ProcessBuilder(SCRIPTS.resolve("boot").toString(), found, folder.toString())
+                new ProcessBuilder(command)
                         .redirectError(folder.resolve("qemu.log").toFile())
                         .start());
     }
 
     void awaitReady() {
         assertThat(answer("booting")).isEqualTo("ready");
+    }
+
+    /** Whether it has booted, and has answered every script. */
+    boolean listens() {
+        return listens;
     }
 
     Outcome attempt(String script) {
@@ -80,11 +86,17 @@ final class Machine {
 
     private String answer(String activity) {
         try {
+            listens = false;
             Optional<String> line = answers.poll(PATIENCE.toSeconds(), TimeUnit.SECONDS);
             assertThat(line).as("an answer in time, during: %s", activity).isNotNull();
-            assertThat(line).as("a machine that is alive, during: %s", activity).isPresent();
+            assertThat(line)
+                    .as(
+                            "a machine that is alive, during: %s%n%s",
+                            activity, Files.readString(folder.resolve("qemu.log"), ISO_8859_1))
+                    .isPresent();
+            listens = true;
             return line.orElseThrow();
-        } catch (InterruptedException e) {
+        } catch (InterruptedException | IOException e) {
             throw new AssertionError(e);
         }
     }
