@@ -25,7 +25,7 @@ record SimulatedFile(Path path, Medium medium, AtomicBoolean writable, Simulated
 
     @Override
     public String identity() {
-        return path.normalize().toString();
+        return storage.identityOf(medium, path);
     }
 
     @Override

@@ -11,6 +11,7 @@ import io.tapdisk.internal.io.Operation;
 import io.tapdisk.internal.sys.Syscall;
 import java.nio.file.Path;
 import java.util.ArrayList;
+import java.util.IdentityHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -28,6 +29,7 @@ public final class SimulatedStorage extends FileStorage {
     private final Map<Path, Medium> media = new TreeMap<>();
     private final Map<Path, Medium> durableNames = new TreeMap<>();
     private final List<Consumer<Map<Path, Medium>>> unsyncedRenames = new ArrayList<>();
+    private final Map<Medium, Path> firstNames = new IdentityHashMap<>();
     private final SimulatedEngine engine;
     private final Random random;
     private final int alignment;
@@ -98,7 +100,8 @@ public final class SimulatedStorage extends FileStorage {
     private SimulatedStorage copy(Random fate, Map<Path, Medium> names, UnaryOperator<Medium> survive) {
         SimulatedStorage survivor = new SimulatedStorage(fate.nextLong(), alignment);
         survivor.staleNewSpace = staleNewSpace;
-        names.forEach((path, medium) -> survivor.add(path.toString(), survive.apply(medium)));
+        Map<Medium, Medium> survivors = new IdentityHashMap<>();
+        names.forEach((path, medium) -> survivor.add(path.toString(), survivors.computeIfAbsent(medium, survive)));
         return survivor;
     }
 
@@ -118,7 +121,27 @@ public final class SimulatedStorage extends FileStorage {
     @Override
     protected void rename(Path from, Path to) {
         Medium moved = media.remove(from);
-        changeName(names -> names.put(to, moved));
+        changeName(names -> {
+            names.remove(from);
+            names.put(to, moved);
+        });
+    }
+
+    @Override
+    protected void link(Path file, Path name) {
+        Medium linked = media.get(file);
+        firstNames.putIfAbsent(linked, file);
+        changeName(names -> names.put(name, linked));
+    }
+
+    @Override
+    public boolean isSameFile(Path one, Path other) {
+        return media.containsKey(one) && media.get(one) == media.get(other);
+    }
+
+    /** A file with several names is known by its first. */
+    String identityOf(Medium medium, Path path) {
+        return firstNames.getOrDefault(medium, path.normalize()).toString();
     }
 
     @Override

@@ -3,6 +3,7 @@ package io.tapdisk.internal.qcow;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import io.tapdisk.testing.Effort;
+import io.tapdisk.testing.Rotating;
 import io.tapdisk.testing.crash.Fault;
 import io.tapdisk.testing.crash.FaultSweep;
 import io.tapdisk.testing.crash.JobSweep;
@@ -28,6 +29,12 @@ class QcowCrashTest {
     })
     void everySectorHoldsWhatWasFlushedOrSomethingLater(Subjects subject, int quickPoints, int soakPoints) {
         PowerCuts.survive(subject, Effort.of(quickPoints, soakPoints));
+    }
+
+    @ParameterizedTest
+    @EnumSource(names = {"QCOW", "QCOW2"})
+    void theLeafsNameLeadsToTheWholeDiskThroughoutASnapshotInPlace(Subjects subject) {
+        PowerCuts.survive(new Rotating(subject, Subjects.LEAF), Effort.of(200, 20_000));
     }
 
     @ParameterizedTest

@@ -187,6 +187,19 @@ public final class Disk {
         });
     }
 
+    /** Has the running leaf go by another name of its file, also for a successor. Commands are not held. */
+    public Disk renameLeaf(ImageName alias) throws DiskException {
+        if (state != State.RUNNING) {
+            throw wrongState("rename");
+        }
+        record(alias, false, identities);
+        Chain chain = path().chain();
+        chain.layer(0).rename(alias);
+        name = alias;
+        layers = chain.activities();
+        return this;
+    }
+
     /** Flushes while commands go on, so that a flush that they must wait for has less to do. That one reports any failure. */
     CompletableFuture<Disk> flushAhead() {
         CompletableFuture<Disk> flushed = new CompletableFuture<>();

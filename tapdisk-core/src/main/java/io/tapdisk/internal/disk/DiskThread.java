@@ -146,7 +146,16 @@ public final class DiskThread {
      */
     public void snapshot(Path child, long capacity) throws DiskException {
         requireNoMerge();
-        Snapshot snapshot = Snapshot.prepare(disk(), child, capacity);
+        switchTo(Snapshot.prepare(disk(), child, capacity));
+    }
+
+    /** As {@link #snapshot}, but the child takes the leaf's name; see {@link Rotation}. */
+    public void snapshotInPlace(Path image, Path frozen) throws DiskException {
+        requireNoMerge();
+        switchTo(Rotation.prepare(disk(), image, frozen, name -> call(disk -> disk.renameLeaf(name))));
+    }
+
+    private void switchTo(Snapshot snapshot) throws DiskException {
         try {
             flushAhead();
             Steps.await(call(disk -> {

@@ -32,9 +32,10 @@ final class Layer implements Host, Storage {
 
     private final Set<Path> filesOfChain;
     private final Storage reach;
-    private final LayerActivity activity;
+
     private final List<ImageFile> files = new ArrayList<>();
     private final List<Timer> timers = new ArrayList<>();
+    private LayerActivity activity;
     private Access access;
     private boolean isLeaf;
     private @Nullable Arena arena;
@@ -181,6 +182,12 @@ final class Layer implements Host, Storage {
         } finally {
             files.removeIf(file -> AlignedFile.identityOf(file).isEmpty());
         }
+    }
+
+    /** Goes by another name of the same file from now on. */
+    void rename(ImageName name) {
+        activity = activity.renamed(name);
+        file().renamed(Path.of(name.location()));
     }
 
     /** The leaf is about to be a parent. */

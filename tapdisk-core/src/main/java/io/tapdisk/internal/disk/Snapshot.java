@@ -22,10 +22,10 @@ public final class Snapshot {
     private final ImageName parent;
     private final ChildMaker maker;
     private final Layer child;
-    private final FileStorage storage;
+    private final Runnable undo;
 
-    private Snapshot(ImageName parent, ChildMaker maker, Layer child, FileStorage storage) {
-        this.storage = storage;
+    Snapshot(ImageName parent, ChildMaker maker, Layer child, Runnable undo) {
+        this.undo = undo;
         this.parent = parent;
         this.maker = maker;
         this.child = child;
@@ -33,6 +33,21 @@ public final class Snapshot {
 
     /** Blocks, so it is not for the disk's thread. Nothing else may pause, resume or close the disk meanwhile. */
     public static Snapshot prepare(Disk disk, Path child, long capacity) throws DiskException {
+        Environment environment = disk.environment();
+        Driver driver = environment.drivers().forChildOf(disk.name());
+        createChild(disk, child, capacity);
+        ImageName name = environment.drivers().absolute(new ImageName(driver.type(), child.toString()));
+        Runnable undo = () -> environment.storage().remove(child);
+        try {
+            return new Snapshot(
+                    disk.name(), (ChildMaker) driver, Layer.openLeaf(name, disk.access(), environment), undo);
+        } catch (DiskException e) {
+            undo.run();
+            throw e;
+        }
+    }
+
+    static void createChild(Disk disk, Path child, long capacity) throws DiskException {
         Environment environment = disk.environment();
         ImageName parent = disk.name();
         Driver driver = environment.drivers().forChildOf(parent);
@@ -57,13 +72,6 @@ public final class Snapshot {
                     : environment.storage();
             maker.createChild(child, parent, disk.size(), capacity, environment.confined(storage, Set.of()));
         }
-        ImageName name = environment.drivers().absolute(new ImageName(driver.type(), child.toString()));
-        try {
-            return new Snapshot(parent, maker, Layer.openLeaf(name, disk.access(), environment), environment.storage());
-        } catch (DiskException e) {
-            environment.storage().remove(child);
-            throw e;
-        }
     }
 
     public ImageName name() {
@@ -81,6 +89,6 @@ public final class Snapshot {
     /** Takes back a snapshot that the disk did not move on to, and whose parent will therefore change. */
     public void abandon() {
         child.release();
-        storage.remove(Path.of(name().location()));
+        undo.run();
     }
 }

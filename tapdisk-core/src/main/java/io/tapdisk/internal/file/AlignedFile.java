@@ -28,10 +28,12 @@ public final class AlignedFile implements ImageFile {
     private final Changes changes;
     private final Syncs syncs;
     private final Holes holes;
+    private volatile Path path;
     private boolean closed;
 
     public AlignedFile(RawFile raw) {
         this.raw = raw;
+        path = raw.path();
         transfers = new Transfers(raw);
         aligner = new Aligner(transfers, raw.alignment());
         changes = new Changes(raw, transfers, aligner);
@@ -41,7 +43,12 @@ public final class AlignedFile implements ImageFile {
 
     @Override
     public Path path() {
-        return raw.path();
+        return path;
+    }
+
+    /** Goes by another of the file's names from now on. */
+    public void renamed(Path name) {
+        path = name;
     }
 
     @Override

@@ -4,6 +4,7 @@ import io.tapdisk.DiskException;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
+import io.tapdisk.internal.sys.FileStatus;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.Objects;
@@ -16,6 +17,9 @@ public abstract class FileStorage implements Storage {
     protected abstract ImageFile createTemporary(Path temporary, Path target, Path shownAs) throws DiskException;
 
     protected abstract void rename(Path from, Path to) throws IOException;
+
+    /** Gives a file a second name, which must be free. */
+    protected abstract void link(Path file, Path name) throws IOException;
 
     protected abstract void syncFolder(Path folder) throws DiskException;
 
@@ -41,7 +45,7 @@ public abstract class FileStorage implements Storage {
 
     /** The content is durable before the name is, so a crash leaves the old file or the whole new one. */
     private void writeAndRename(Path shownAs, Path target, Content content, boolean isNew) throws DiskException {
-        Path temporary = target.resolveSibling(".tapdisk-" + UUID.randomUUID() + ".tmp");
+        Path temporary = temporaryBeside(target);
         Path leftover = temporary;
         try (ImageFile file = createTemporary(temporary, target, shownAs)) {
             content.writeTo(file);
@@ -53,5 +57,36 @@ public abstract class FileStorage implements Storage {
             remove(leftover);
             throw e instanceof DiskException named ? named : DiskException.of(e, shownAs + ": cannot create");
         }
+    }
+
+    public static Path temporaryBeside(Path target) {
+        return target.resolveSibling(".tapdisk-" + UUID.randomUUID() + ".tmp");
+    }
+
+    /** Durably gives a file a second name, unless it has that one already. A failure may leave the name. */
+    public void addName(Path file, Path name) throws DiskException {
+        try {
+            if (!isSameFile(file, name)) {
+                link(file, name);
+            }
+        } catch (IOException e) {
+            throw DiskException.of(e, name + ": cannot make a hard link to " + file);
+        }
+        syncFolder(Objects.requireNonNull(name.getParent()));
+    }
+
+    /** Durably moves a file over another in its folder, even one that is in use. A failure may leave either. */
+    public void moveOver(Path file, Path target) throws DiskException {
+        try {
+            rename(file, target);
+        } catch (IOException e) {
+            throw DiskException.of(e, target + ": cannot replace");
+        }
+        syncFolder(Objects.requireNonNull(target.getParent()));
+    }
+
+    /** Returns true if both paths exist and lead to one file. */
+    public boolean isSameFile(Path one, Path other) {
+        return FileStatus.isSameFile(one, other);
     }
 }

@@ -53,6 +53,11 @@ public final class GatedStorage extends FileStorage {
     }
 
     @Override
+    protected void link(Path file, Path name) throws IOException {
+        storage.link(file, name);
+    }
+
+    @Override
     protected void syncFolder(Path folder) throws DiskException {
         storage.syncFolder(folder);
     }

@@ -128,6 +128,11 @@ public final class LinuxStorage extends FileStorage {
     }
 
     @Override
+    protected void link(Path file, Path name) throws IOException {
+        Files.createLink(name, file);
+    }
+
+    @Override
     public void remove(Path path) {
         if (Files.isRegularFile(path)) {
             path.toFile().delete();

@@ -10,6 +10,10 @@ public record LayerActivity(
         this(name, new Counter(), new Counter(), new Counter(), new Counter(), new Counter());
     }
 
+    public LayerActivity renamed(ImageName newName) {
+        return new LayerActivity(newName, read, written, failedReads, failedWrites, pending);
+    }
+
     public void answered(Request.Kind kind, int length, int errno) {
         pending.add(-1);
         if (kind == Request.Kind.READ) {
