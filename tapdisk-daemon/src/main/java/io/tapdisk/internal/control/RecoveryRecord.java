@@ -279,8 +279,10 @@ public final class RecoveryRecord implements Keeper {
         if (isOn(leaf) && !paused && !isPaused() && !files().containsAll(files)) {
             throw replaced();
         }
+        // A leaf that has only changed its name goes on with its memory.
+        boolean renamed = !files.isEmpty() && files.equals(files());
         Fields next = Fields.decode(fields.encode())
-                .with("memory", memoryNumber(leaf))
+                .with("memory", renamed ? fields.number("memory") : memoryNumber(leaf))
                 .with("image", leaf)
                 .with("files", String.join(" ", files))
                 .with("size", size)

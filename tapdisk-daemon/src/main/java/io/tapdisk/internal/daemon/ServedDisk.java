@@ -157,6 +157,12 @@ final class ServedDisk {
     }
 
     void snapshot(SnapshotRequest request) throws DiskException {
+        if (request.frozen().isPresent()) {
+            thread.snapshotInPlace(
+                    Path.of(request.child()), Path.of(request.frozen().get()));
+            imageChanged();
+            return;
+        }
         Path leaf = Path.of(disk().name().location());
         if (request.parent().isPresent()
                 && (disk().state() != Disk.State.RUNNING
