@@ -14,6 +14,7 @@
     <fileSet>
       <directory>src/libexec</directory>
       <outputDirectory>libexec</outputDirectory>
+      <fileMode>0755</fileMode>
     </fileSet>
   </fileSets>
   <dependencySets>
