@@ -1,0 +1,5 @@
+/** The {@code xmsnap} command. */
+@NullMarked
+package io.tapdisk.internal.xmsnap;
+
+import org.jspecify.annotations.NullMarked;
