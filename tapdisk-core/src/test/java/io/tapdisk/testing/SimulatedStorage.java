@@ -29,7 +29,7 @@ public final class SimulatedStorage extends FileStorage {
     private final Map<Path, Medium> media = new TreeMap<>();
     private final Map<Path, Medium> durableNames = new TreeMap<>();
     private final List<Consumer<Map<Path, Medium>>> unsyncedRenames = new ArrayList<>();
-    private final Map<Medium, Path> firstNames = new IdentityHashMap<>();
+    private final IdentityHashMap<Medium, Path> firstNames = new IdentityHashMap<>();
     private final SimulatedEngine engine;
     private final Random random;
     private final int alignment;
@@ -100,7 +100,7 @@ public final class SimulatedStorage extends FileStorage {
     private SimulatedStorage copy(Random fate, Map<Path, Medium> names, UnaryOperator<Medium> survive) {
         SimulatedStorage survivor = new SimulatedStorage(fate.nextLong(), alignment);
         survivor.staleNewSpace = staleNewSpace;
-        Map<Medium, Medium> survivors = new IdentityHashMap<>();
+        IdentityHashMap<Medium, Medium> survivors = new IdentityHashMap<>();
         names.forEach((path, medium) -> survivor.add(path.toString(), survivors.computeIfAbsent(medium, survive)));
         return survivor;
     }
