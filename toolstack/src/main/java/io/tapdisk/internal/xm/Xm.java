@@ -1,0 +1,41 @@
+package io.tapdisk.internal.xm;
+
+import io.tapdisk.internal.cli.Cli;
+import io.tapdisk.internal.cli.Output;
+import java.util.List;
+import java.util.Optional;
+
+/** Manages Xen's domains, with the syntax and output of the xm of Xen 4.4. */
+public final class Xm {
+    private Xm() {}
+
+    public static void main(String[] args) {
+        System.exit(run(Host.real(), List.of(args)));
+    }
+
+    static int run(Host host, List<String> words) {
+        if (words.isEmpty()) {
+            run(host, List.of("help"));
+            return 1;
+        }
+        String first = words.getFirst();
+        if (first.equals("-h") || first.equals("--help")) {
+            return run(host, List.of("help", "--long"));
+        } else if (first.equals("--version")) {
+            return run(host, List.of("help", first));
+        }
+        Optional<Catalogue> entry = Catalogue.find(first);
+        if (entry.isEmpty()) {
+            host.err()
+                    .println(Output.printable("Error: "
+                            + Retired.adviceFor(first)
+                                    .map(advice -> first + ": " + advice)
+                                    .orElse("Subcommand " + first + " not found! xm help --long lists them.")));
+            return 1;
+        }
+        return Cli.runAs(
+                "xm " + entry.get().word(),
+                entry.get().create().on(host),
+                words.stream().skip(1).toArray(String[]::new));
+    }
+}
