@@ -23,10 +23,11 @@ public final class DeviceUsers {
 
     private DeviceUsers() {}
 
-    /** Fails with {@code EBUSY}. It cannot see a kernel driver that holds the device without claiming it. */
+    /** Fails with {@code EBUSY}. Except for blkback, it cannot see a kernel driver that holds the device without claiming it. */
     public static void requireNone(Path device) throws DiskException {
         Set<String> numbers = numbersOf(device);
-        boolean closed = Patience.await(LAST_CLOSE_PATIENCE, () -> !isOpen(numbers) && !backsLoopDevice(numbers));
+        boolean closed = Patience.await(
+                LAST_CLOSE_PATIENCE, () -> !isOpen(numbers) && !backsLoopDevice(numbers) && !backsGuest(numbers));
         int fd = Descriptors.tryOpen(device, Descriptors.O_RDONLY | Descriptors.O_EXCL);
         if (fd == -Errno.EBUSY) {
             throw mounted(device);
@@ -35,7 +36,9 @@ public final class DeviceUsers {
             Descriptors.close(fd);
         }
         if (!closed) {
-            throw stillOpen(device);
+            throw backsGuest(numbers)
+                    ? new DiskException(Errno.EBUSY, device + ": in use: a Xen guest has it as a disk")
+                    : stillOpen(device);
         }
     }
 
@@ -90,6 +93,26 @@ public final class DeviceUsers {
                         .filter(numbers::contains)
                         .isPresent();
             } catch (IOException notBound) {
+                return false;
+            }
+        });
+    }
+
+    /** blkback shows each disk's device as major:minor, in hexadecimal. */
+    private static boolean backsGuest(Set<String> numbers) {
+        return list(Path.of("/sys/bus/xen-backend/devices")).stream().anyMatch(backend -> {
+            try {
+                String[] parts = Files.readString(backend.resolve("physical_device"))
+                        .strip()
+                        .split(":", -1);
+                Path disk = Files.readSymbolicLink(Path.of(
+                        "/sys/dev/block", Integer.parseInt(parts[0], 16) + ":" + Integer.parseInt(parts[1], 16)));
+                // Sysfs writes a slash in a device's name as an exclamation mark.
+                return numberOf(Path.of(
+                                "/dev", String.valueOf(disk.getFileName()).replace('!', '/')))
+                        .filter(numbers::contains)
+                        .isPresent();
+            } catch (IOException notADisk) {
                 return false;
             }
         });
