@@ -1,8 +1,7 @@
 package io.tapdisk.system.lab;
 
-import static org.assertj.core.api.Assertions.assertThat;
-
 import java.util.Arrays;
+import java.util.List;
 import java.util.stream.Collectors;
 
 /** A small PV Linux on a Xen machine, with busybox, mkfs.ext4 and e2fsck. {@link Lab} keeps its console's log on failure. */
@@ -43,11 +42,15 @@ final class Guest {
 
     /** Returns the output of a script, which must succeed. */
     String run(String script) {
-        Machine.Outcome outcome = attempt(script);
-        assertThat(outcome.status())
-                .as("the status in %s of%n%s%nwhich printed%n%s%s", name, script, outcome.out(), outcome.err())
-                .isZero();
-        return outcome.out().strip();
+        return attempt(script).requireSuccessOf(script);
+    }
+
+    /** Returns the kind of back end that each of its disks has. */
+    List<String> backends() {
+        return lab.run("""
+                disks=/local/domain/$(xl domid %s)/device/vbd
+                for disk in $(xenstore-list $disks); do xenstore-read $disks/$disk/backend | cut -d / -f 6; done
+                """.formatted(quote(name))).lines().toList();
     }
 
     void awaitDisk(String device) {

@@ -61,11 +61,20 @@ final class Lab implements BeforeEachCallback, AfterEachCallback, AfterAllCallba
 
     /** Returns the standard output of a script, which must succeed. */
     String run(String script) {
-        Machine.Outcome outcome = attempt(script);
-        assertThat(outcome.status())
-                .as("the status of%n%s%nwhich printed%n%s%s", script, outcome.out(), outcome.err())
-                .isZero();
-        return outcome.out().strip();
+        return attempt(script).requireSuccessOf(script);
+    }
+
+    /** Gives a Xen machine's test the files that a script makes outside the emulator, where commands are far quicker. */
+    void bringIn(String script) {
+        machine.attemptOutside("rm -rf ./*\n" + script).requireSuccessOf(script);
+        run("cp -R /lab/exchange/. .");
+    }
+
+    /** Returns the output of a script that runs outside the emulator, on copies of the files that match a pattern. */
+    String inspect(String files, String script) {
+        machine.attemptOutside("rm -rf ./*").requireSuccessOf("rm");
+        run("cp --sparse=never " + files + " /lab/exchange/");
+        return machine.attemptOutside(script).requireSuccessOf(script);
     }
 
     /** Under Xen, only tapback may stay. */

@@ -25,7 +25,15 @@ final class Machine {
     private static final Path SCRIPTS = Needs.projectRoot().resolve("system-tests/src/lab");
     private static final Duration PATIENCE = Duration.ofMinutes(5);
 
-    record Outcome(int status, String out, String err) {}
+    record Outcome(int status, String out, String err) {
+        /** Returns the standard output of the script, which must have succeeded. */
+        String requireSuccessOf(String script) {
+            assertThat(status)
+                    .as("the status of%n%s%nwhich printed%n%s%s", script, out, err)
+                    .isZero();
+            return out.strip();
+        }
+    }
 
     private final Path folder;
     private final Process qemu;
@@ -97,6 +105,24 @@ final class Machine {
             listens = true;
             return line.orElseThrow();
         } catch (InterruptedException | IOException e) {
+            throw new AssertionError(e);
+        }
+    }
+
+    /** Runs a script outside the emulator, in the folder that a Xen machine has as {@code /lab/exchange}. */
+    Outcome attemptOutside(String script) {
+        ProcessBuilder shell = new ProcessBuilder("bash", "-euo", "pipefail", "-c", script)
+                .directory(folder.resolve("exchange").toFile())
+                .redirectError(folder.resolve("errors").toFile());
+        shell.environment().put("PATH", folder.resolve("dist/bin") + ":" + System.getenv("PATH") + ":/usr/sbin:/sbin");
+        shell.environment().put("TAPDISK_JAVA_HOME", System.getProperty("java.home"));
+        shell.environment().put("TAPDISK_CONTROL_DIR", folder.resolve("control").toString());
+        try {
+            Process process = shell.start();
+            String out = new String(process.getInputStream().readAllBytes(), UTF_8);
+            return new Outcome(
+                    process.onExit().join().exitValue(), out, Files.readString(folder.resolve("errors"), ISO_8859_1));
+        } catch (IOException e) {
             throw new AssertionError(e);
         }
     }
