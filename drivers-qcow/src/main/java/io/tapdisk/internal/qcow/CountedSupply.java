@@ -3,7 +3,6 @@ package io.tapdisk.internal.qcow;
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.driver.Completion;
-import io.tapdisk.driver.Host;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.internal.qcow.format.FileStep;
 import io.tapdisk.internal.qcow.format.Layout;
@@ -41,15 +40,13 @@ final class CountedSupply extends SerialSupply {
     /** Entries whose release has yet to be counted. */
     private final LongArrayList unreleased = new LongArrayList();
 
-    CountedSupply(Qcow2File qcow, Tables tables, Host host) throws DiskException {
+    CountedSupply(Qcow2File qcow, Tables tables, StepRunner runner) throws DiskException {
         this.tables = tables;
         layout = qcow.layout();
         file = qcow.file();
         refcounts = Refcounts.read(qcow);
-        runner = new StepRunner(file, host);
+        this.runner = runner;
         clustersAtStart = layout.clustersFor(file.size());
-        // QEMU leaves the last cluster short, and what a write adds to a file need not be zeros.
-        FileStep.runNow(file, List.of(new FileStep.Grow(clustersAtStart << layout.clusterBits())));
     }
 
     /** A part of the work, which passes on to the next or completes. */

@@ -174,7 +174,7 @@ public abstract sealed class QcowDriver implements Driver, ChildMaker, ImageEdit
                     like.compression(),
                     NewQcow2.Preallocation.OFF);
         } else {
-            backing.requireGuessable(child, size, storage);
+
             content = new NewQcow1(size, Optional.of(backing), false);
         }
         storage.create(child, content);

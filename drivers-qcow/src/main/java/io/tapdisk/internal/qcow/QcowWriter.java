@@ -45,10 +45,11 @@ final class QcowWriter {
         Marks.beforeChange(QcowFile.read(image.file()), Marks.Stale.TRACKING);
         Supply supply = switch (QcowFile.read(image.file())) {
             case Qcow1File old -> new AppendingSupply(old);
-            case Qcow2File current -> new CountedSupply(current, tables, image.host());
+            case Qcow2File current ->
+                new CountedSupply(current, tables, new StepRunner(image.file(), image.host(), log));
         };
         writeback = new TableWriteback(image, slices, expansions, supply, log);
-        reserve = new Reserve(image, supply, writeback);
+        reserve = new Reserve(image, supply, writeback, new TableScan(tables, buffers));
         filler = new Filler(image, slices, reserve, writeback, buffers);
         tableMaker = new TableMaker(image, reserve, writeback, buffers);
     }

@@ -2,6 +2,7 @@ package io.tapdisk.internal.qcow;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
+import io.tapdisk.driver.Completion;
 import io.tapdisk.driver.Request;
 import io.tapdisk.internal.qcow.format.Layout;
 import java.util.ArrayDeque;
@@ -39,6 +40,7 @@ final class Reserve {
     private final Layout layout;
     private final Supply supply;
     private final TableWriteback writeback;
+    private final TableScan scan;
     private final int maxBatch;
     private final ArrayDeque<Run> runs = new ArrayDeque<>();
     private final ArrayDeque<Request> waiting = new ArrayDeque<>();
@@ -50,7 +52,8 @@ final class Reserve {
     /** The last fetch has failed, so the next is made only for a request that has to wait. */
     private boolean isStalled;
 
-    Reserve(WriteContext image, Supply supply, TableWriteback writeback) {
+    Reserve(WriteContext image, Supply supply, TableWriteback writeback, TableScan scan) {
+        this.scan = scan;
         this.image = image;
         this.supply = supply;
         this.writeback = writeback;
@@ -108,7 +111,14 @@ final class Reserve {
             int least = leastWanted;
             int wanted = Math.max(batch, least);
             leastWanted = 1;
-            supply.obtain(least, wanted, this::receive, errno -> fetched(errno, least, wanted));
+            Completion fetched = errno -> fetched(errno, least, wanted);
+            scan.require(errno -> {
+                if (errno == 0) {
+                    supply.obtain(least, wanted, this::receive, fetched);
+                } else {
+                    fetched.complete(errno);
+                }
+            });
         }
     }
 

@@ -5,7 +5,6 @@ import io.tapdisk.driver.Host;
 import io.tapdisk.driver.Request;
 import io.tapdisk.internal.metadata.SlotCache;
 import io.tapdisk.internal.qcow.format.Layout;
-import io.tapdisk.internal.sys.Memory;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
@@ -17,11 +16,11 @@ final class SliceCache extends SlotCache<Slice> {
     private final int spanBits;
 
     SliceCache(Tables tables, Host host, int cacheBytes, Consumer<Request> retry, Runnable onStarving) {
-        super(host, cacheBytes, Math.min(Memory.PAGE_BYTES, tables.layout.tableBytes()), retry);
+        super(host, cacheBytes, tables.sliceBytes, retry);
         this.tables = tables;
         this.onStarving = onStarving;
         layout = tables.layout;
-        spanBits = layout.clusterBits() + Integer.numberOfTrailingZeros(slotBytes() / layout.entryBytes());
+        spanBits = tables.sliceBits;
     }
 
     /** Returns how much of the range's start lies in one slice. */
@@ -60,7 +59,7 @@ final class SliceCache extends SlotCache<Slice> {
 
     void loaded(Slice slice, int errno) {
         slice.isDamaged = false;
-        if (errno == 0 && !tables.isChecked(slice.key())) {
+        if (errno == 0 && !tables.isChecked(slice.key() << spanBits)) {
             long end = (slice.key() + 1) << spanBits;
             for (long offset = slice.key() << spanBits;
                     offset < end && !slice.isDamaged;
@@ -68,7 +67,7 @@ final class SliceCache extends SlotCache<Slice> {
                 slice.isDamaged = !requireSound(slice, offset);
             }
             if (!slice.isDamaged) {
-                tables.markChecked(slice.key());
+                tables.markChecked(slice.key() << spanBits);
             }
         }
         settle(slice, errno);
@@ -76,12 +75,6 @@ final class SliceCache extends SlotCache<Slice> {
 
     /** Returns false, with a report, if the entry for an offset is wrong. */
     boolean requireSound(Slice slice, long offset) {
-        long start = layout.clusterStart(offset);
-        String flaw = tables.structure.flawOfL2(
-                tables.positionOfL2Entry(start), slice.entry(start), slice.bitmap(start), tables.size - start);
-        if (flaw != null) {
-            tables.report(flaw);
-        }
-        return flaw == null;
+        return tables.requireSound(layout.clusterStart(offset), slice.entry(offset), slice.bitmap(offset));
     }
 }

@@ -3,6 +3,7 @@ package io.tapdisk.internal.qcow;
 import io.tapdisk.driver.Completion;
 import io.tapdisk.driver.Host;
 import io.tapdisk.driver.ImageFile;
+import io.tapdisk.internal.metadata.KeptLog;
 import io.tapdisk.internal.qcow.format.FileStep;
 import java.lang.foreign.MemorySegment;
 import java.lang.foreign.ValueLayout;
@@ -10,12 +11,13 @@ import java.util.List;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
-/** Carries out one list of steps at a time on the disk's loop. An empty list completes at once. */
+/** Carries out one list of steps at a time on the disk's loop.  */
 final class StepRunner implements Completion {
     private static final int BUFFER_BYTES = 256 << 10;
 
     private final ImageFile file;
     private final MemorySegment buffer;
+    private final @Nullable KeptLog log;
     private List<? extends FileStep> steps = List.of();
     private @Nullable Completion done;
     private int next;
@@ -25,7 +27,11 @@ final class StepRunner implements Completion {
 
     private int inFlight;
 
-    StepRunner(ImageFile file, Host host) {
+    private boolean isStarting;
+    private boolean isDue;
+
+    StepRunner(ImageFile file, Host host, @Nullable KeptLog log) {
+        this.log = log;
         this.file = file;
         buffer = host.allocate(BUFFER_BYTES);
     }
@@ -35,11 +41,24 @@ final class StepRunner implements Completion {
         done = finished;
         next = 0;
         transferred = 0;
-        startNext();
+        goOn();
     }
 
     private boolean isNeeded(FileStep step) {
         return !(step instanceof FileStep.Grow(long size)) || (!file.isBlockDevice() && size > file.size());
+    }
+
+    /** A step may complete at once, and so may a whole list; the flags keep that from growing the stack. */
+    private void goOn() {
+        isDue = true;
+        if (!isStarting) {
+            isStarting = true;
+            while (isDue) {
+                isDue = false;
+                startNext();
+            }
+            isStarting = false;
+        }
     }
 
     private void startNext() {
@@ -66,6 +85,9 @@ final class StepRunner implements Completion {
     @Override
     public void complete(int errno) {
         if (errno != 0) {
+            if (log != null && steps.get(next) instanceof FileStep.Sync) {
+                log.syncFailed(errno);
+            }
             Objects.requireNonNull(done).complete(errno);
             return;
         }
@@ -82,6 +104,6 @@ final class StepRunner implements Completion {
             transferred = 0;
             next++;
         }
-        startNext();
+        goOn();
     }
 }

@@ -16,6 +16,11 @@ final class Tables {
     final ImageFile file;
     final long size;
 
+    /** A slice of a table has this many bytes, and maps 2^sliceBits of the disk. */
+    final int sliceBytes;
+
+    final int sliceBits;
+
     private final long[] l1;
     private final BitSet unsound = new BitSet();
 
@@ -30,6 +35,8 @@ final class Tables {
         this.size = size;
         layout = structure.qcow().layout();
         file = structure.qcow().file();
+        sliceBytes = Math.min(Memory.PAGE_BYTES, layout.tableBytes());
+        sliceBits = layout.clusterBits() + Integer.numberOfTrailingZeros(sliceBytes / layout.entryBytes());
         for (int index = 0; index < l1.length; index++) {
             unsound.set(index, l1[index] != 0 && !structure.isSoundL1(l1[index]));
         }
@@ -81,11 +88,22 @@ final class Tables {
         return !unsound.get(index);
     }
 
-    boolean isChecked(long slice) {
+    /** Returns false, with a report, if the L2 entry for the start of a cluster was wrong in the file as it was opened. */
+    boolean requireSound(long offset, long entry, long bitmap) {
+        String flaw = structure.flawOfL2(positionOfL2Entry(offset), entry, bitmap, size - offset);
+        if (flaw != null) {
+            report(flaw);
+        }
+        return flaw == null;
+    }
+
+    boolean isChecked(long offset) {
+        long slice = offset >> sliceBits;
         return (checkedSlices.get(slice / Long.SIZE) & (1L << slice)) != 0;
     }
 
-    void markChecked(long slice) {
+    void markChecked(long offset) {
+        long slice = offset >> sliceBits;
         checkedSlices.put(slice / Long.SIZE, checkedSlices.get(slice / Long.SIZE) | (1L << slice));
     }
 

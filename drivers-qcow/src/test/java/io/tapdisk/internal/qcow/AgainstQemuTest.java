@@ -3,6 +3,7 @@ package io.tapdisk.internal.qcow;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.tapdisk.DiskException;
+import io.tapdisk.ImageName;
 import io.tapdisk.driver.Request;
 import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.file.LinuxStorage;
@@ -14,8 +15,11 @@ import io.tapdisk.internal.qcow.edit.QcowEditor;
 import io.tapdisk.internal.qcow.edit.Snapshots;
 import io.tapdisk.internal.qcow.format.Backing;
 import io.tapdisk.internal.qcow.format.Compression;
+import io.tapdisk.internal.qcow.format.Qcow1File;
+import io.tapdisk.internal.qcow.format.QcowFile;
 import io.tapdisk.testing.DiskClient;
 import io.tapdisk.testing.Effort;
+import io.tapdisk.testing.Needs;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -264,6 +268,29 @@ class AgainstQemuTest {
         folder.edit("ours", file -> new QcowEditor().grow(file, 1L << 40, LinuxStorage.blocking()));
         assertThat(folder.run(stale)).isEqualTo("2");
         folder.requireClean("ours");
+    }
+
+    @Test
+    void aRelinkThroughALinkHoldsUnderTheRealName() throws IOException {
+        folder.run("mkdir -p vm/links; qemu-img create -f qcow2 -b base -F raw leaf; ln -s ../../leaf vm/links/disk");
+        ImageName base = new ImageName("aio", folder.path().resolve("base").toString());
+        folder.edit("vm/links/disk", file -> new QcowEditor().relink(file, base, LinuxStorage.blocking()));
+        assertThat(folder.run("qemu-img compare leaf vm/links/disk")).contains("identical");
+    }
+
+    @Test
+    void anEmptyImageAndAChecksumAreXens() throws IOException {
+        folder.run("cd '%s'; zcat qcow1-xen-empty/*.gz >$OLDPWD/empty; zcat qcow1-xen-sparse/*.gz >$OLDPWD/used"
+                .formatted(Needs.shared("images")));
+        folder.edit(
+                "empty",
+                file -> folder.create("ours", new NewQcow1(QcowFile.read(file).size(), Optional.empty(), false)));
+        folder.run("cmp empty ours");
+        folder.edit("used", file -> {
+            Qcow1File used = (Qcow1File) QcowFile.read(file);
+            assertThat(Qcow1File.Xen.checksumOf(used.readL1()))
+                    .isEqualTo(used.xen().orElseThrow().checksum());
+        });
     }
 
     @Test

@@ -7,6 +7,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
+import io.tapdisk.driver.Request;
 import io.tapdisk.internal.disk.Merge;
 import io.tapdisk.internal.disk.MergePlan;
 import io.tapdisk.internal.disk.Pace;
@@ -17,6 +18,7 @@ import io.tapdisk.internal.qcow.edit.NewQcow2;
 import io.tapdisk.internal.qcow.edit.Packer;
 import io.tapdisk.internal.qcow.edit.QcowEditor;
 import io.tapdisk.internal.qcow.edit.Snapshots;
+import io.tapdisk.internal.qcow.format.Backing;
 import io.tapdisk.internal.qcow.format.Compression;
 import io.tapdisk.internal.qcow.format.Fields;
 import io.tapdisk.internal.qcow.format.Qcow1File;
@@ -132,6 +134,62 @@ class DamageTest {
         assertThat(storage.medium("/leaf").content().size()).isEqualTo(size);
     }
 
+    @ParameterizedTest
+    @ValueSource(ints = {1, 3})
+    void aFileDoesNotGrowOverAnEntryThatNoRequestHasMet(int version) throws DiskException {
+        createWithData(version);
+        long size = storage.medium("/leaf").content().size() - 512;
+        storage.medium("/leaf").resize(size);
+        try (DiskClient client = Images.open(storage, Subjects.LEAF)) {
+            assertThat(client.attempt(DiskClient.writing(6 << 20, new byte[512])))
+                    .isEqualTo(Errno.EIO);
+        }
+        assertThatThrownBy(() -> Images.edit(storage, "/leaf", file -> new QcowEditor().grow(file, 1L << 36, storage)))
+                .hasMessageContaining("outside the file");
+        assertThat(storage.medium("/leaf").content().size()).isEqualTo(size);
+    }
+
+    @ParameterizedTest
+    @ValueSource(ints = {1, 3})
+    void whatACommitWritesIntoARawBaseDoesNotChangeItsFormat(int version) throws DiskException {
+        storage.create(Path.of("/base"), file -> file.truncateNow(BYTES));
+        Optional<Backing> unrecorded = Optional.of(new Backing("/base", Optional.empty()));
+        storage.create(
+                Images.LEAF, version == 1 ? new NewQcow1(BYTES, unrecorded, false) : NewQcow2.of(BYTES, unrecorded));
+        byte[] header = storage.medium("/leaf").content().read(0, 512);
+        try (DiskClient client = Images.open(storage, Subjects.LEAF)) {
+            client.write(0, header);
+            client.await(Merge.start(client.disk(), new MergePlan(0, 1, true, Pace.FULL))
+                    .result());
+        }
+        assertThat(Arrays.copyOf(Images.read(storage, Subjects.LEAF), 512)).isEqualTo(header);
+    }
+
+    @Test
+    void thousandsOfScatteredTinyClustersAreFreedAndFoundAgain() throws DiskException {
+        storage.add("/leaf", Medium.usedVolume(2L * BYTES));
+        storage.create(
+                Images.LEAF,
+                new NewQcow2(
+                        BYTES,
+                        Optional.empty(),
+                        3,
+                        512,
+                        64,
+                        false,
+                        false,
+                        Compression.ZLIB,
+                        NewQcow2.Preallocation.METADATA));
+        try (DiskClient client = Images.open(storage, Subjects.LEAF)) {
+            for (int offset = 0; offset < BYTES; offset += 1024) {
+                client.run(DiskClient.asking(Request.Kind.DISCARD, offset, 512));
+            }
+            assertThat(client.flush()).isZero();
+            client.write(0, DiskClient.filled(1 << 20, 1));
+        }
+        Images.requireClean(storage, "/leaf");
+    }
+
     @Test
     void aFileThatWasCutShortIsNeverGrownOverItsLoss() throws DiskException {
         createWithData(3);
@@ -191,12 +249,14 @@ class DamageTest {
                     .writeTo(file);
             file.truncateNow(BYTES);
         });
-        create(1, Optional.of(new ImageName("aio", "/base")));
+        storage.create(Images.LEAF, new NewQcow1(BYTES, Optional.of(new Backing("/base", Optional.empty())), false));
         requireRefused("does not record the format", "could be a raw disk");
 
-        create(3, Optional.of(new ImageName("aio", "/base")));
-        assertThat(ByteBuffer.wrap(Images.read(storage, Subjects.LEAF)).getInt())
-                .isEqualTo(QcowFile.MAGIC);
+        for (int version : new int[] {1, 3}) {
+            create(version, Optional.of(new ImageName("aio", "/base")));
+            assertThat(ByteBuffer.wrap(Images.read(storage, Subjects.LEAF)).getInt())
+                    .isEqualTo(QcowFile.MAGIC);
+        }
     }
 
     @Test
@@ -277,7 +337,7 @@ class DamageTest {
     void growingAfterShrinkingShowsZeros() throws DiskException {
         createWithData(3);
         Images.edit(storage, "/leaf", file -> {
-            Growth.shrink(file, 512);
+            Growth.shrink(file, 512, storage);
             new QcowEditor().grow(file, BYTES, storage);
         });
         assertThat(Arrays.mismatch(

@@ -78,7 +78,7 @@ enum Edits implements BlockingJob {
     SHRINK {
         @Override
         void run(ImageFile file, SimulatedStorage storage) throws DiskException {
-            Growth.shrink(file, BYTES / 3 / 512 * 512);
+            Growth.shrink(file, BYTES / 3 / 512 * 512, storage);
         }
 
         @Override

@@ -94,6 +94,11 @@ final class Layer implements Host, Storage {
         throw new DiskException(Errno.EOPNOTSUPP, name() + ": an image of this type cannot be resized or merged");
     }
 
+    boolean guessesParentFormat() throws DiskException {
+        return environment.drivers().find(name()) instanceof ImageEditor.Provider provider
+                && provider.editor().guessesParentFormat(file());
+    }
+
     AlignedFile file() {
         return (AlignedFile) files.getFirst();
     }

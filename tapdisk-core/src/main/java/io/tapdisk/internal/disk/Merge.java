@@ -171,6 +171,10 @@ public final class Merge {
     }
 
     private void prepareBase() throws DiskException {
+        Layer child = chain.layer(baseDepth - 1);
+        if (child.guessesParentFormat()) {
+            child.edit((editor, file) -> editor.recordParentFormat(file, child));
+        }
         sizeOfBaseAtStart = base.image().size();
         base.reopen(Access.WRITE, false);
         if (passBytes > sizeOfBaseAtStart) {

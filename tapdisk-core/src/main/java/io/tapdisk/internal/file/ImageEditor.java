@@ -31,6 +31,14 @@ public interface ImageEditor {
     /** Refuses an image that holds more than its present content, which merging it into an ancestor would spoil. */
     default void requireMergeable(ImageFile file) throws DiskException {}
 
+    /** Returns true if the child takes its parent's format from the parent's content, which a merge would change. */
+    default boolean guessesParentFormat(ImageFile child) throws DiskException {
+        return false;
+    }
+
+    /** Ends that guessing, with the format as it is now. */
+    default void recordParentFormat(ImageFile child, Storage storage) throws DiskException {}
+
     /** Makes an ancestor the parent. The layers in between must have been merged into it. */
     default void relink(ImageFile child, ImageName parent, Storage storage) throws DiskException {
         throw new DiskException(Errno.EOPNOTSUPP, child.path() + ": its format has no parents");

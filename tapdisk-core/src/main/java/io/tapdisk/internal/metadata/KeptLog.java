@@ -104,7 +104,7 @@ public abstract class KeptLog {
     }
 
     /** The kernel reports a failed sync once, so a successor's own sync would succeed over data that was dropped. */
-    final void syncFailed(int errno) {
+    public final void syncFailed(int errno) {
         memory.set(ValueLayout.JAVA_INT, SYNC_ERROR, errno);
     }
 

@@ -20,7 +20,7 @@ import org.jspecify.annotations.Nullable;
 
 /** A file that is fit to be changed, and the space in it, for work that blocks. */
 public final class Editing {
-    private static final String ADVICE = "it can only be opened for reading; tapdisk-img check says more";
+    static final String ADVICE = "it can only be opened for reading; tapdisk-img check says more";
 
     final Structure structure;
     final QcowFile qcow;

@@ -46,10 +46,6 @@ public final class Growth {
                         qcow.path() + ": growing would uncover the rest of its larger backing file " + parent.location()
                                 + "; flatten it with tapdisk-img convert, and grow that");
             }
-            if (qcow.backing().get().format().isEmpty()) {
-                // The guess goes by the size.
-                qcow.backing().get().resolve(qcow.path(), size, storage);
-            }
         }
     }
 
@@ -81,6 +77,9 @@ public final class Growth {
             return;
         }
         requireGrowable(before, size, storage);
+        // The file is about to grow over whatever an entry points to beyond its end.
+        Census.take(Editing.requireWritable(file)).flaws.requireNone(before, Editing.ADVICE);
+        Relink.recordFormat(file, storage);
         Editing editing = Editing.begin(file, Marks.Stale.ALL);
         Pruning.drop(editing, editing.layout.clustersFor(before.size()), Long.MAX_VALUE);
         zeroRestOfLastCluster(editing);
@@ -163,13 +162,14 @@ public final class Growth {
     }
 
     /** Cuts the disk short, and loses what was beyond. */
-    public static void shrink(ImageFile file, long size) throws DiskException {
+    public static void shrink(ImageFile file, long size, Storage storage) throws DiskException {
         QcowFile before = QcowFile.read(file);
         if (size < (before instanceof Qcow1File ? 1 : 0) || size > before.size() || size % Image.SECTOR_BYTES != 0) {
             throw new DiskException(
                     Errno.EINVAL, file.path() + ": has " + before.size() + " bytes, and cannot shrink to " + size);
         }
         requireResizable(before);
+        Relink.recordFormat(file, storage);
         Editing editing = Editing.begin(file, Marks.Stale.ALL);
         Fields.commit(file, head -> head.putLong(Fields.SIZE, size));
         Pruning.drop(editing, editing.layout.clustersFor(size), Long.MAX_VALUE);

@@ -43,6 +43,7 @@ public record NewQcow1(long size, Optional<Backing> backing, boolean reserved) i
                 .putInt(Fields.VERSION, 1)
                 .putLong(Fields.BACKING_FILE_OFFSET, backing.isPresent() ? Qcow1File.Xen.END : 0)
                 .putInt(Fields.BACKING_FILE_SIZE, name.length)
+                .putInt(Qcow1File.MTIME, backing.isPresent() ? Qcow1File.tagOf(file.path(), backing.get()) : 0)
                 .putLong(Fields.SIZE, size)
                 .put(Qcow1File.CLUSTER_BITS, (byte) layout.clusterBits())
                 .put(Qcow1File.L2_BITS, (byte) Integer.numberOfTrailingZeros(layout.tableEntries()))

@@ -45,16 +45,27 @@ public final class QcowEditor implements ImageEditor {
     }
 
     @Override
+    public boolean guessesParentFormat(ImageFile child) throws DiskException {
+        return Relink.lacksFormat(QcowFile.read(child));
+    }
+
+    @Override
+    public void recordParentFormat(ImageFile child, Storage storage) throws DiskException {
+        Relink.recordFormat(child, storage);
+    }
+
+    @Override
     public void relink(ImageFile child, ImageName parent, Storage storage) throws DiskException {
         QcowFile qcow = QcowFile.read(child);
         boolean wasRelative =
                 qcow.backing().filter(old -> !old.name().startsWith("/")).isPresent();
-        Relink.to(child, Backing.linking(child.path(), qcow.layout().version(), wasRelative, parent, storage), storage);
+        Relink.to(child, Backing.linking(child.path(), qcow.layout().version(), wasRelative, parent, storage));
     }
 
     @Override
     public void dropBelow(ImageFile child, long end) throws DiskException {
-        Editing editing = Editing.begin(child, Marks.Stale.NONE);
+        // The disk goes on in the parent, whose changes show through the child.
+        Editing editing = Editing.begin(child, Marks.Stale.TRACKING);
         Pruning.drop(editing, 0, end >= editing.qcow.size() ? Long.MAX_VALUE : end >> editing.layout.clusterBits());
         Marks.afterChange(child);
     }

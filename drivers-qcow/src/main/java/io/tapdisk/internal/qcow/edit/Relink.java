@@ -2,6 +2,7 @@ package io.tapdisk.internal.qcow.edit;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
+import io.tapdisk.ImageName;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
@@ -13,15 +14,12 @@ import io.tapdisk.internal.qcow.format.QcowFile;
 import java.nio.ByteBuffer;
 
 /** Gives an image another backing file. The new name is put where it harms nothing, and one write of the header switches to it. */
-public final class Relink {
+final class Relink {
     private Relink() {}
 
     /** The content is not looked at. */
-    public static void to(ImageFile file, Backing backing, Storage storage) throws DiskException {
-        QcowFile before = QcowFile.read(file);
-        if (before instanceof Qcow1File) {
-            backing.requireGuessable(file.path(), before.size(), storage);
-        }
+    static void to(ImageFile file, Backing backing) throws DiskException {
+        int tag = QcowFile.read(file) instanceof Qcow1File ? Qcow1File.tagOf(file.path(), backing) : 0;
         Editing editing = Editing.begin(file, Marks.Stale.NONE);
         byte[] name = backing.nameBytes();
         int start;
@@ -48,10 +46,35 @@ public final class Relink {
             head.putLong(Fields.BACKING_FILE_OFFSET, position)
                     .putInt(Fields.BACKING_FILE_SIZE, name.length)
                     .put(start, extensions);
+            if (editing.layout.version() == 1) {
+                head.putInt(Qcow1File.MTIME, tag);
+            }
             if (fitsBeside) {
                 head.put((int) position, name);
             }
         });
+    }
+
+    /** Writes down a format that has been guessed, since the guess goes by sizes and content that are about to change. */
+    static void recordFormat(ImageFile file, Storage storage) throws DiskException {
+        QcowFile qcow = QcowFile.read(file);
+        if (lacksFormat(qcow)) {
+            Backing guessed = qcow.backing().orElseThrow();
+            ImageName parent = guessed.resolve(file.path(), qcow.size(), storage);
+            Backing recorded = new Backing(
+                    guessed.name(),
+                    Backing.linking(file.path(), 1, false, parent, storage).format());
+            if (qcow instanceof Qcow1File) {
+                int tag = Qcow1File.tagOf(file.path(), recorded);
+                Fields.commit(file, head -> head.putInt(Qcow1File.MTIME, tag));
+            } else {
+                to(file, recorded);
+            }
+        }
+    }
+
+    static boolean lacksFormat(QcowFile qcow) {
+        return qcow.backing().filter(backing -> backing.format().isEmpty()).isPresent();
     }
 
     private static long putAside(Editing editing, byte[] name, int endOfOld, int limit) throws DiskException {

@@ -23,6 +23,7 @@ public final class Repair {
         qcow.file().syncNow();
         census = Census.take(Structure.of(qcow));
         census.flaws.requireNone(qcow, "this cannot be repaired, but what is intact can be read");
+        Marks.beforeChange(qcow, Marks.Stale.NONE);
     }
 
     /** Frees leaked clusters. If nothing else is wrong, that is {@link #all}. */

@@ -59,10 +59,15 @@ public final class Snapshots {
         });
     }
 
+    /** Here the name comes first, since QEMU takes nothing else. */
     public static void delete(ImageFile file, String nameOrId) throws DiskException {
         Qcow2File qcow = Qcow2File.read(file);
         List<InternalSnapshot> rest = new ArrayList<>(qcow.readSnapshots());
-        rest.remove(InternalSnapshot.find(qcow, rest, nameOrId));
+        InternalSnapshot found = InternalSnapshot.find(qcow, rest, nameOrId);
+        rest.remove(rest.stream()
+                .filter(snapshot -> snapshot.name().equals(nameOrId))
+                .findFirst()
+                .orElse(found));
         change(file, Marks.Stale.NONE, editing -> switchTable(editing, rest));
     }
 

@@ -18,7 +18,7 @@ import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
 
-/** A backing file as its child records it. Version 1 and old qcow2 files record no format. */
+/** A backing file as its child records it. Other programs' version 1 files, and old qcow2 files, record no format. */
 public record Backing(String name, Optional<String> format) {
     private static final Map<String, String> TYPES = Map.of(
             "raw",
@@ -61,10 +61,14 @@ public record Backing(String name, Optional<String> format) {
     public static Backing linking(Path child, int version, boolean staysRelative, ImageName parent, Storage storage)
             throws DiskException {
         Path path = inRealFolder(Path.of(parent.location()), storage);
-        Path relative =
-                Objects.requireNonNull(inRealFolder(child, storage).getParent()).relativize(path);
+        Path named = inRealFolder(child, storage);
+        Path relative = Objects.requireNonNull(named.getParent()).relativize(path);
+        // A child that is reached through a link has other names, in other folders.
+        boolean isLink =
+                storage.locate(child).filter(real -> !real.equals(named)).isPresent();
         // QEMU takes what precedes a colon for a protocol.
         boolean isRelative = version > 1
+                && !isLink
                 && (staysRelative || relative.getNameCount() == 1)
                 && !relative.toString().contains(":");
         String type = parent.type();
@@ -119,10 +123,11 @@ public record Backing(String name, Optional<String> format) {
             ByteBuffer head = file.readNow(0, Image.SECTOR_BYTES);
             Optional<String> looks =
                     KnownFormats.describe(head).or(() -> Optional.of("a VHD").filter(_ -> startsAsVhd(head)));
-            if (looks.isEmpty()) {
+            boolean isQcow = head.getInt(0) == QcowFile.MAGIC;
+            boolean isAsLongAsDisk = Math.abs(file.size() - size) < Image.SECTOR_BYTES;
+            if (looks.isEmpty() || (isAsLongAsDisk && !isQcow)) {
                 return "aio";
-            }
-            if (head.getInt(0) == QcowFile.MAGIC && Math.abs(file.size() - size) >= Image.SECTOR_BYTES) {
+            } else if (isQcow && !isAsLongAsDisk) {
                 return "qcow";
             }
             throw new DiskException(
@@ -134,20 +139,6 @@ public record Backing(String name, Optional<String> format) {
 
     static boolean startsAsVhd(ByteBuffer head) {
         return Fields.text(head, 0, Long.BYTES).equals("conectix");
-    }
-
-    /** Refuses a parent that a child which records no format would not find again as that. */
-    public void requireGuessable(Path child, long size, Storage storage) throws DiskException {
-        String wanted = resolve(child, size, storage).type();
-        String found = new Backing(name, Optional.empty())
-                .resolve(child, size, storage)
-                .type();
-        if (!found.equals(wanted.equals("qcow2") ? "qcow" : wanted)) {
-            throw new DiskException(
-                    Errno.EINVAL,
-                    child + ": qcow version 1 cannot record that " + name + " is " + format.orElse(wanted)
-                            + "; use qcow2");
-        }
     }
 
     public byte[] nameBytes() {

@@ -92,12 +92,12 @@ public final class InternalSnapshot {
         return table.toByteArray();
     }
 
-    /** Looks for the name, and then for the id. */
+    /** Looks for the id and then for the name, as QEMU does. */
     public static InternalSnapshot find(Qcow2File qcow, List<InternalSnapshot> all, String nameOrId)
             throws DiskException {
         return Stream.concat(
-                        all.stream().filter(snapshot -> snapshot.name().equals(nameOrId)),
-                        all.stream().filter(snapshot -> snapshot.id().equals(nameOrId)))
+                        all.stream().filter(snapshot -> snapshot.id().equals(nameOrId)),
+                        all.stream().filter(snapshot -> snapshot.name().equals(nameOrId)))
                 .findFirst()
                 .orElseThrow(
                         () -> new DiskException(Errno.ENOENT, qcow.path() + ": has no snapshot '" + nameOrId + "'"));

@@ -1,20 +1,28 @@
 package io.tapdisk.internal.qcow.format;
 
 import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.internal.sys.Memory;
 import java.nio.ByteBuffer;
+import java.nio.file.Path;
 import java.security.MessageDigest;
 import java.security.NoSuchAlgorithmException;
 import java.util.Arrays;
+import java.util.Map;
 import java.util.Optional;
 
 /** A file of version 1, with or without Xen's extension of the header. */
 public record Qcow1File(
         ImageFile file, Layout layout, long size, long l1Position, Optional<Backing> backing, Optional<Xen> xen)
         implements QcowFile {
+    /**
+     * Nothing reads the backing file's time from here, so we keep its format in it, which the header has no place for.
+     * Without that, what a guest writes could change how the file is taken.
+     */
     public static final int MTIME = 20;
+
     public static final int CLUSTER_BITS = 32;
     public static final int L2_BITS = 33;
     public static final int CRYPT_METHOD = 36;
@@ -22,6 +30,8 @@ public record Qcow1File(
 
     /** Xen writes tables in pieces of this size, and knows its extension only if the L1 table is aligned to it. */
     public static final int XEN_PAGE_BYTES = 4096;
+
+    private static final Map<String, Integer> FORMAT_TAGS = Map.of("raw", 0x72617721, "qcow", 0x71636f77);
 
     /** Xen's extension. With more than one cluster per allocation and a true checksum, Xen does not read L2 tables. */
     public record Xen(int checksum, int clustersPerAllocation, int flags) {
@@ -68,7 +78,7 @@ public record Qcow1File(
                 layout,
                 Fields.size(file, head.getLong(Fields.SIZE), layout),
                 l1Position,
-                Fields.backingName(file, head).map(name -> new Backing(name, Optional.empty())),
+                Fields.backingName(file, head).map(name -> new Backing(name, formatOf(head.getInt(MTIME)))),
                 isXen
                         ? Optional.of(new Xen(
                                 head.getInt(Xen.CHECKSUM), head.getInt(Xen.MIN_CLUSTER_ALLOC), head.getInt(Xen.FLAGS)))
@@ -81,6 +91,24 @@ public record Qcow1File(
         }
         Fields.requireInside(file, "the L1 table", l1Position, (long) qcow.l1Entries() * Long.BYTES);
         return qcow;
+    }
+
+    private static Optional<String> formatOf(int tag) {
+        return FORMAT_TAGS.entrySet().stream()
+                .filter(known -> known.getValue() == tag)
+                .map(Map.Entry::getKey)
+                .findFirst();
+    }
+
+    /** Returns the value for {@link #MTIME}. Refuses a backing file that Xen would misread. */
+    public static int tagOf(Path child, Backing backing) throws DiskException {
+        String format = backing.format().orElse("").replace("qcow2", "qcow");
+        if (!format.isEmpty() && !FORMAT_TAGS.containsKey(format)) {
+            throw new DiskException(
+                    Errno.EINVAL,
+                    child + ": qcow version 1 cannot record that " + backing.name() + " is " + format + "; use qcow2");
+        }
+        return FORMAT_TAGS.getOrDefault(format, 0);
     }
 
     public int headerBytes() {

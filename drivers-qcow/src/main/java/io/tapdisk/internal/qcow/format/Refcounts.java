@@ -8,7 +8,6 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.BitSet;
 import java.util.HashSet;
-import java.util.Iterator;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -28,7 +27,8 @@ public final class Refcounts {
     static final int MAX_TABLE_BYTES = 8 << 20;
 
     private static final int POSITION_BITS = 56;
-    private static final int CACHE_BYTES = 1 << 20;
+    private static final int CACHE_BYTES = 2 << 20;
+    private static final int EVICTION_TRIES = 4;
 
     /** Takes a cluster and its count. */
     public interface Visitor {
@@ -122,11 +122,11 @@ public final class Refcounts {
     }
 
     public void loaded(long cluster, FileStep.Read read) {
-        int surplus = blocks.size() - Math.max(1, CACHE_BYTES >> clusterBits);
-        for (Iterator<RefcountBlock> oldest = blocks.values().iterator(); surplus > 0 && oldest.hasNext(); ) {
-            if (!oldest.next().isChanged()) {
-                oldest.remove();
-                surplus--;
+        // A changed block cannot go, and is passed over by counting as used.
+        for (int tries = 0; tries < EVICTION_TRIES && blocks.size() > CACHE_BYTES >> clusterBits; tries++) {
+            int oldest = blocks.keySet().iterator().next();
+            if (!Objects.requireNonNull(blocks.get(oldest)).isChanged()) {
+                blocks.remove(oldest);
             }
         }
         blocks.put((int) (cluster >> blockBits), new RefcountBlock(read.into(), order));

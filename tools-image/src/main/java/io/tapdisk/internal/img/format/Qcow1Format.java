@@ -4,6 +4,7 @@ import io.tapdisk.DiskException;
 import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.qcow.edit.NewQcow1;
 import io.tapdisk.internal.qcow.format.Backing;
+import io.tapdisk.internal.qcow.format.Qcow1File;
 import java.util.List;
 import java.util.Optional;
 
@@ -22,9 +23,8 @@ final class Qcow1Format extends QcowFormat {
     @Override
     public Blank plan(Recipe recipe, Storage storage) throws DiskException {
         Optional<Backing> backing = backingOf(recipe);
-        if (backing.isPresent()
-                && storage.locate(backing.get().pathFrom(recipe.target())).isPresent()) {
-            backing.get().requireGuessable(recipe.target(), recipe.size(), storage);
+        if (backing.isPresent()) {
+            Qcow1File.tagOf(recipe.target(), backing.get());
         }
         boolean reserved =
                 recipe.settings().choice("preallocation", "off", "falloc").equals("falloc");

@@ -5,6 +5,7 @@ import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
+import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.qcow.edit.Check;
 import io.tapdisk.internal.qcow.edit.Growth;
 import io.tapdisk.internal.qcow.edit.Repair;
@@ -164,6 +165,6 @@ abstract class QcowFormat implements Format {
 
     @Override
     public void shrink(ImageFile file, long size) throws DiskException {
-        Growth.shrink(file, size);
+        Growth.shrink(file, size, LinuxStorage.blocking());
     }
 }
