@@ -17,6 +17,7 @@ import java.util.Locale;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Predicate;
 import java.util.function.Supplier;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
@@ -144,6 +145,11 @@ public final class Disk {
 
     public void submit(Command command) {
         traffic.submit(command);
+    }
+
+    /** Fails those of the commands that wait for a pause to end, for a client that is leaving. Others' go on waiting. */
+    public void withdraw(Predicate<Command> unwanted) {
+        traffic.withdraw(unwanted);
     }
 
     DataPath path() {

@@ -6,6 +6,7 @@ import io.tapdisk.internal.file.ChangeLog;
 import io.tapdisk.internal.stats.DiskActivity;
 import io.tapdisk.internal.util.Log;
 import java.util.ArrayDeque;
+import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /** The commands of one disk, from their arrival to their answer: it validates, holds, starts and counts them. */
@@ -60,6 +61,17 @@ final class Traffic {
     void reconsiderHeld() {
         for (int count = held.size(); count > 0; count--) {
             dispatch(held.remove());
+        }
+    }
+
+    void withdraw(Predicate<Command> unwanted) {
+        for (int count = held.size(); count > 0; count--) {
+            Command command = held.remove();
+            if (unwanted.test(command)) {
+                disk.loop().defer(() -> answer(command, Errno.ECANCELED));
+            } else {
+                held.add(command);
+            }
         }
     }
 

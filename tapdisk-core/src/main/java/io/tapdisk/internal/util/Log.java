@@ -67,7 +67,8 @@ public final class Log {
 
     private static void send(int priority, String message) {
         try {
-            UnixSockets.sendDatagram(SYSLOG, "<" + priority + ">tapdisk2[" + ThisProcess.pid() + "]: " + message);
+            UnixSockets.sendDatagram(
+                    SYSLOG, "<" + priority + ">" + program + "[" + ThisProcess.pid() + "]: " + message);
         } catch (DiskException noSyslog) {
             // There is nowhere left to report to.
         }
