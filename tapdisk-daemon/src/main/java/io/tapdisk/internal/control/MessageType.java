@@ -16,6 +16,9 @@ public enum MessageType {
     STATS(21),
     /** Answered as a close. */
     FORCE_CLOSE(23),
+    XENBLKIF_CONNECT(24),
+    /** Names a guest's device, and no minor. */
+    XENBLKIF_DISCONNECT(26),
     DISK_INFO(28),
     /** This and the rest are ours, numbered well clear of blktap's. */
     DESCRIBE(0x1001),
@@ -29,7 +32,12 @@ public enum MessageType {
     COMMIT(0x100b),
     COMMIT_PROGRESS(0x100d),
     COMMIT_CANCEL(0x100f),
-    RESIZE(0x1011);
+    RESIZE(0x1011),
+    /** A connect with what blktap's has no room for. */
+    RING_CONNECT(0x1013),
+    RING_STATUS(0x1015),
+    /** Answered when a ring has ended or its disk has grown, or after a while. */
+    RING_WAIT(0x1017);
 
     static final int ERROR = 1;
 

@@ -4,6 +4,8 @@ import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.internal.disk.Steps;
 import io.tapdisk.internal.sys.FileStatus;
+import io.tapdisk.internal.sys.UnixSockets;
+import io.tapdisk.internal.util.Patience;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -18,6 +20,8 @@ import java.util.function.Predicate;
 
 /** A minor, and the daemon that it is attached to. */
 public record RunningDisk(ControlClient daemon, int minor) {
+    private static final Duration EXIT_PATIENCE = Duration.ofSeconds(5);
+
     /** Returns each daemon that answers, with its disks. Sockets that killed daemons left are removed on the way. */
     public static Map<ControlClient, List<Listing>> survey(
             List<ControlClient> candidates, Consumer<DiskException> onSilence) {
@@ -115,6 +119,14 @@ public record RunningDisk(ControlClient daemon, int minor) {
             throw DiskException.of(silences.getFirst(), sought + ": cannot tell whose it is");
         }
         return Optional.empty();
+    }
+
+    /** Removes the sockets of a daemon that was killed, and frees the minor. Whoever finds the sockets gone leaves both. */
+    public void tidyAfterKill() throws DiskException {
+        if (UnixSockets.isStale(daemon.socket()) && Patience.await(EXIT_PATIENCE, () -> !daemon.isRunning())) {
+            daemon.removeSockets();
+            Minors.free(minor);
+        }
     }
 
     public Path nbdSocket() {

@@ -8,7 +8,7 @@ import java.io.PrintWriter;
 import java.io.StringWriter;
 
 /** What {@code tapdisk2} and {@code tapdisk} share: signals, crashes, and telling whoever started them. */
-final class DaemonProcess {
+public final class DaemonProcess {
     /** Sets the daemon up, and returns the line to print. */
     interface Setup {
         String run(Daemon daemon) throws DiskException;
@@ -23,7 +23,7 @@ final class DaemonProcess {
     }
 
     /** With an invariant broken, writing nothing more is safest: images are made to survive a kill. */
-    private static void crash(Thread thread, Throwable cause) {
+    public static void crash(Thread thread, Throwable cause) {
         try {
             StringWriter trace = new StringWriter();
             cause.printStackTrace(new PrintWriter(trace));

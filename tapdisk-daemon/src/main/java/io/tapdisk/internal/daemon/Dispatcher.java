@@ -4,6 +4,7 @@ import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
 import io.tapdisk.internal.control.CommitRequest;
+import io.tapdisk.internal.control.ConnectRequest;
 import io.tapdisk.internal.control.ControlServer;
 import io.tapdisk.internal.control.Fields;
 import io.tapdisk.internal.control.Json;
@@ -14,6 +15,7 @@ import io.tapdisk.internal.control.Replies;
 import io.tapdisk.internal.control.SnapshotRequest;
 import io.tapdisk.internal.disk.Drivers;
 import io.tapdisk.internal.disk.Merge;
+import io.tapdisk.internal.frontend.GuestDevice;
 import io.tapdisk.internal.sys.ThisProcess;
 import java.util.List;
 import java.util.Optional;
@@ -24,8 +26,12 @@ final class Dispatcher implements ControlServer.Handler {
     /** Well below the server's limit on connections, so that questions get through whatever hangs. */
     private static final int MAX_CHANGES_IN_PROGRESS = 128;
 
+    /** With the changes, these too must leave room. */
+    private static final int MAX_WAITS = 96;
+
     private final Daemon daemon;
     private final Semaphore changes = new Semaphore(MAX_CHANGES_IN_PROGRESS);
+    private final Semaphore waits = new Semaphore(MAX_WAITS);
 
     Dispatcher(Daemon daemon) {
         this.daemon = daemon;
@@ -41,6 +47,12 @@ final class Dispatcher implements ControlServer.Handler {
             case STATS -> List.of(Replies.stats(minor, Json.write(stats(minor))));
             case DISK_INFO -> List.of(image(type, minor, slot(minor).requireOpen()));
             case DESCRIBE -> List.of(describe(type, minor, slot(minor).requireOpen()));
+            case RING_STATUS ->
+                List.of(Replies.followedBy(slot(minor).rings().status().encode().encode(), type, minor));
+            case RING_WAIT -> {
+                awaitNews(slot(minor).rings(), request);
+                yield List.of(Replies.success(type, minor));
+            }
             case COMMIT_PROGRESS -> {
                 Merge.Status status = slot(minor).requireMerge().status();
                 yield List.of(Replies.followedBy(
@@ -97,6 +109,8 @@ final class Dispatcher implements ControlServer.Handler {
             }
             case COMMIT_CANCEL -> slot(minor).cancelCommit();
             case RESIZE -> slot(minor).resize(request.fields().number("size"));
+            case XENBLKIF_CONNECT, RING_CONNECT -> slot(minor).connect(ConnectRequest.decode(request));
+            case XENBLKIF_DISCONNECT -> disconnect(ConnectRequest.guestIn(request));
             case CLOSE, FORCE_CLOSE -> {
                 return Replies.followedBy(daemon.close(slot(minor), type == MessageType.FORCE_CLOSE), type, minor);
             }
@@ -111,6 +125,30 @@ final class Dispatcher implements ControlServer.Handler {
             default -> throw new IllegalArgumentException(type + " changes nothing");
         }
         return Replies.success(type, minor);
+    }
+
+    private void awaitNews(GuestRings rings, Message request) throws DiskException {
+        if (!waits.tryAcquire()) {
+            throw new DiskException(Errno.EAGAIN, MAX_WAITS + " clients are waiting for news of rings already");
+        }
+        try {
+            rings.awaitNews(ConnectRequest.guestIn(request), request.fields().number("size"));
+        } finally {
+            waits.release();
+        }
+    }
+
+    /** Only the disk that has the ring is waited for. */
+    private void disconnect(GuestDevice guest) throws DiskException {
+        boolean found = false;
+        for (Slot slot : daemon.slots()) {
+            if (slot.openDisk().filter(disk -> disk.rings().has(guest)).isPresent()) {
+                found |= slot.disconnect(guest);
+            }
+        }
+        if (!found) {
+            throw new DiskException(Errno.ENODEV, "tapdisk " + ThisProcess.pid() + " has no ring of " + guest);
+        }
     }
 
     /** The two errors that are raised here have blktap's numbers. */

@@ -8,20 +8,20 @@ import io.tapdisk.internal.util.Log;
 import java.lang.foreign.Arena;
 
 /** The script that started us in the background. It waits for a line on a pipe, or else for our exit status. */
-final class Launcher {
+public final class Launcher {
     private static final String PIPE_PROPERTY = "tapdisk.launcher.fd";
 
     private Launcher() {}
 
     /** Errors that end the start are printed by the command itself, so nothing is lost by switching early. */
-    static void chooseLog() {
+    public static void chooseLog() {
         if (Integer.getInteger(PIPE_PROPERTY) != null) {
             Log.switchToSyslog();
         }
     }
 
     /** Becomes a daemon, and lets the script exit with success. Fails if it has been killed. In the foreground this does nothing. */
-    static void release() throws DiskException {
+    public static void release() throws DiskException {
         Integer pipe = Integer.getInteger(PIPE_PROPERTY);
         if (pipe == null) {
             return;

@@ -28,6 +28,7 @@ final class ServedDisk {
 
     private final DiskThread thread;
     private final Optional<RecoveryRecord> record;
+    private final GuestRings rings;
     private volatile Optional<ChangeLog> changeLog = Optional.empty();
     private volatile Optional<String> changeLogPath = Optional.empty();
     private Optional<Attachment> nbd = Optional.empty();
@@ -38,6 +39,7 @@ final class ServedDisk {
     ServedDisk(DiskThread thread, Optional<RecoveryRecord> record) {
         this.thread = thread;
         this.record = record;
+        rings = new GuestRings(thread);
         changeLogPath = record.flatMap(RecoveryRecord::changeLog);
     }
 
@@ -76,6 +78,14 @@ final class ServedDisk {
         return thread.disk();
     }
 
+    GuestRings rings() {
+        return rings;
+    }
+
+    boolean hasDevice() {
+        return device.isPresent();
+    }
+
     boolean isClosed() {
         return closed;
     }
@@ -98,7 +108,7 @@ final class ServedDisk {
     }
 
     Json.Members stats(int minor) {
-        return StatsReport.of(minor, disk(), changeLog.map(ChangeLog::path));
+        return StatsReport.of(minor, disk(), changeLog.map(ChangeLog::path), rings.stats());
     }
 
     /** Returns the changed-block log that the disk has, or had before its pause. */
@@ -190,11 +200,15 @@ final class ServedDisk {
         if (device.isPresent()) {
             device.get().requireGrowable();
         }
-        thread.grow(size, () -> {
-            if (changeLog.isPresent()) {
-                changeLog.get().growTo(size);
-            }
-        });
+        try {
+            thread.grow(size, () -> {
+                if (changeLog.isPresent()) {
+                    changeLog.get().growTo(size);
+                }
+            });
+        } finally {
+            rings.changed();
+        }
         if (device.isPresent()) {
             device.get().grown(disk().size());
         }
@@ -207,6 +221,9 @@ final class ServedDisk {
     /** While the device is in use this fails and changes nothing. After any later failure the disk is closed. */
     void close(boolean force) throws DiskException {
         try {
+            if (!force) {
+                rings.requireUnused();
+            }
             if (device.isPresent()) {
                 detach(device.get(), force);
             }
@@ -242,6 +259,7 @@ final class ServedDisk {
     }
 
     private void closeImages() throws DiskException {
+        rings.disconnectAll();
         if (nbd.isPresent()) {
             nbd.get().detach();
         }

@@ -4,6 +4,7 @@ import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
 import io.tapdisk.internal.control.CommitRequest;
+import io.tapdisk.internal.control.ConnectRequest;
 import io.tapdisk.internal.control.Listing;
 import io.tapdisk.internal.control.Minor;
 import io.tapdisk.internal.control.OpenRequest;
@@ -18,7 +19,9 @@ import io.tapdisk.internal.disk.Steps;
 import io.tapdisk.internal.file.DiskKey;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.internal.frontend.Frontends;
+import io.tapdisk.internal.frontend.GuestDevice;
 import io.tapdisk.internal.frontend.Owner;
+import io.tapdisk.internal.frontend.RingFrontend;
 import io.tapdisk.internal.util.Log;
 import java.nio.file.Path;
 import java.util.List;
@@ -149,6 +152,30 @@ final class Slot implements Owner {
     synchronized void resize(long size) throws DiskException {
         requireOpen().resize(size);
         log(requireOpen(), "grown to " + size + " bytes");
+    }
+
+    /**
+     * Xen's script gives a guest whichever disk has its image open, and destroys it afterwards. That must not be one that
+     * the host is using. With the blktap2 driver, every disk has a device whether it is used or not.
+     */
+    GuestRings rings() throws DiskException {
+        ServedDisk disk = requireOpen();
+        if (minor.isOurs() || (disk.hasDevice() && !minor.isKernels())) {
+            throw new DiskException(
+                    Errno.EPERM,
+                    disk.disk().name() + ": is served as " + disk.description().address()
+                            + ", so a guest cannot have it too");
+        }
+        return disk.rings();
+    }
+
+    synchronized void connect(ConnectRequest request) throws DiskException {
+        rings().connect(RingFrontend.installed(), request);
+    }
+
+    /** Returns false if the device has no ring here. */
+    synchronized boolean disconnect(GuestDevice guest) throws DiskException {
+        return openDisk().isPresent() && requireOpen().rings().disconnect(guest);
     }
 
     /** Waits for the merge without holding up other changes, which cancel it or are refused. */

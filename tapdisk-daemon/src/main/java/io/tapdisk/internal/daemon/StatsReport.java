@@ -5,8 +5,10 @@ import io.tapdisk.driver.Image;
 import io.tapdisk.driver.Request;
 import io.tapdisk.internal.control.Json;
 import io.tapdisk.internal.disk.Disk;
+import io.tapdisk.internal.frontend.GuestDevice;
 import io.tapdisk.internal.stats.DiskActivity;
 import io.tapdisk.internal.stats.LayerActivity;
+import io.tapdisk.internal.stats.RingActivity;
 import io.tapdisk.internal.stats.Tally;
 import java.nio.file.Path;
 import java.util.ArrayList;
@@ -23,7 +25,7 @@ final class StatsReport {
 
     private StatsReport() {}
 
-    static Json.Members of(int minor, Disk disk, Optional<Path> changeLog) {
+    static Json.Members of(int minor, Disk disk, Optional<Path> changeLog, Optional<Json.Members> ring) {
         DiskActivity activity = disk.activity();
         List<LayerActivity> layers = new ArrayList<>(disk.layers());
         changeLog.ifPresent(path -> layers.addFirst(new LayerActivity(new ImageName("log", path.toString()))));
@@ -31,7 +33,7 @@ final class StatsReport {
         for (Request.Kind kind : Request.Kind.values()) {
             requests.with(kind.name().toLowerCase(Locale.ROOT), describe(activity.of(kind)));
         }
-        return new Json.Members()
+        Json.Members report = new Json.Members()
                 .with("name", disk.name().toString())
                 .with(
                         "secs",
@@ -40,13 +42,30 @@ final class StatsReport {
                                 activity.of(Request.Kind.WRITE).bytes()))
                 .with(
                         "images",
-                        layers.stream().map(layer -> describe(layer, disk)).toList())
-                .with("FIXME_enospc_redirect_count", 0)
+                        layers.stream().map(layer -> describe(layer, disk)).toList());
+        ring.ifPresent(xenbus -> report.with("xenbus", xenbus));
+        return report.with("FIXME_enospc_redirect_count", 0)
                 .with("nbd_mirror_failed", 0)
                 .with("reqs_outstanding", activity.outstanding().get())
                 .with("read_caching", "false")
                 .with("minor", minor)
                 .with("requests", requests);
+    }
+
+    static Json.Members of(GuestDevice guest, RingActivity ring) {
+        return new Json.Members()
+                .with("pool", "")
+                .with("domid", guest.domain())
+                .with("devid", guest.device())
+                .with("reqs", List.of(ring.requests().get(), ring.responses().get()))
+                .with("kicks", List.of(ring.eventsIn().get(), ring.eventsOut().get()))
+                .with(
+                        "errors",
+                        new Json.Members()
+                                .with("msg", ring.refusals().get())
+                                .with("map", ring.failedCopies().get())
+                                .with("vbd", 0)
+                                .with("img", ring.diskErrors().get()));
     }
 
     private static List<Long> sectors(long read, long written) {

@@ -19,7 +19,8 @@ final class CloseCommand extends Subcommand {
 
     @Option(
             names = "-f",
-            description = "Fail the requests that wait for a paused disk. A device in use is still refused.")
+            description =
+                    "Fail the requests that wait for a paused disk, and disconnect Xen guests. A device in use is still refused.")
     private boolean force;
 
     @Override

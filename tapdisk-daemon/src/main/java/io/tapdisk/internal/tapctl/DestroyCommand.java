@@ -37,7 +37,7 @@ final class DestroyCommand extends Subcommand {
     @Option(
             names = "-f",
             description =
-                    "Fail the requests that wait for a paused disk. Remove a device that awaits recovery even in use, as a power cut would.")
+                    "Fail the requests that wait for a paused disk, and disconnect Xen guests. Remove a device that awaits recovery even in use, as a power cut would.")
     private boolean force;
 
     @Override

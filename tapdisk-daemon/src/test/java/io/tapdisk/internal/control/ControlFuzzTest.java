@@ -42,6 +42,11 @@ public class ControlFuzzTest {
             }
             switch (request.requestType()) {
                 case OPEN, RESUME, SERVE -> passOn(OpenRequest.decode(request));
+                case XENBLKIF_CONNECT, RING_CONNECT -> {
+                    ConnectRequest connect = ConnectRequest.decode(request);
+                    assertThat(connect.offer().pages().size()).isIn(1, 2, 4, 8, 16);
+                    assertThat(connect.guest().domain()).isBetween(0, 0x7FEF);
+                }
                 case SNAPSHOT ->
                     assertThat(Path.of(SnapshotRequest.decode(request).child())).isAbsolute();
                 default -> {}
