@@ -17,8 +17,8 @@ class ArchitectureTest {
     private static final String[] CORE =
             internal("sys", "util", "io", "align", "file", "disk", "frontend", "stats", "metadata");
     private static final String[] DRIVERS = internal("aio", "ram", "vhd", "qcow");
-    private static final String[] FRONT_ENDS = internal("nbd", "fuse", "ublk", "blktap");
-    private static final String[] DAEMON = internal("cli", "control", "daemon", "tapctl");
+    private static final String[] FRONT_ENDS = internal("nbd", "fuse", "ublk", "blktap", "blkif");
+    private static final String[] DAEMON = internal("cli", "control", "daemon", "tapctl", "xenstore", "tapback");
 
     private static String[] internal(String... names) {
         return Arrays.stream(names)

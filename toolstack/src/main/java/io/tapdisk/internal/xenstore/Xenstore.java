@@ -92,7 +92,7 @@ public final class Xenstore extends Nodes implements AutoCloseable {
 
     /** Completes with the reason once the connection has ended. */
     public CompletableFuture<DiskException> ended() {
-        return connection.ended.copy();
+        return connection.ended;
     }
 
     @Override
