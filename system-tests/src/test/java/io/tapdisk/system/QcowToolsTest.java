@@ -174,4 +174,30 @@ class QcowToolsTest {
                 + "; qemu-io -t none -f qcow2 -c 'read -P 6 4398046510592 512' -c 'read -P 0 4398046445568 65024' "
                 + device);
     }
+
+    @Test
+    void oddNamesReachQemuAndJsonWhole() {
+        sandbox.run("cp disk.raw 'a:b é.raw'");
+        tools.img("create -f qcow2 -b 'a:b é.raw' child.qcow2");
+        sandbox.run("qemu-img compare child.qcow2 disk.raw");
+
+        tools.img("create -f qcow2 -u -F raw -b 'x\033[m\177\233\ny' hostile.qcow2 1M");
+        assertThat(tools.img("info hostile.qcow2")).contains("backing file: x?[m???y\n");
+        assertThat(tools.img("info --output=json hostile.qcow2")).contains("\"x\\u001B[m\\u007F\\u009B\\ny\"");
+        tools.refuses("tapdisk-img convert child.qcow2 disk.raw/", 1, "not the name of a file");
+        tools.refuses("tapdisk-img create '' 1M", 1, "not the name of a file");
+    }
+
+    @Test
+    void aRawDiskIsNotSilentlyTakenForQcow() {
+        sandbox.run("qemu-img create -f qcow guest.raw 1M; truncate -s 4M guest.raw");
+        tools.refuses("qcow-create 0 child.qcow guest.raw", 255, "looks like qcow");
+        tools.run("qcow-create 0 child.qcow qcow:guest.raw");
+
+        assertThat(tools.attempt("tapdisk-img convert raw:guest.raw out.qcow2").err())
+                .contains("warning: out.qcow2: is raw");
+        assertThat(tools.attempt("tapdisk-img convert -O qcow2 raw:guest.raw out.qcow2")
+                        .err())
+                .isEmpty();
+    }
 }

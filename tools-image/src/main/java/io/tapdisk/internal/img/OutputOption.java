@@ -43,7 +43,8 @@ final class OutputOption {
                 .withArrayIndenter(indenter);
         StringWriter text = new StringWriter();
         try (JsonGenerator json = new JsonFactory().createGenerator(text)) {
-            write(json.setPrettyPrinter(layout), value);
+            // As in QEMU, all but printable ASCII is escaped, so that a name arrives whole and drives no terminal.
+            write(json.setPrettyPrinter(layout).setHighestNonEscapedChar('~'), value);
         } catch (IOException impossible) {
             throw new UncheckedIOException(impossible);
         }

@@ -12,6 +12,7 @@ import io.tapdisk.internal.img.format.Formats;
 import io.tapdisk.internal.img.format.Recipe;
 import io.tapdisk.internal.img.format.Settings;
 import io.tapdisk.internal.sys.FileStatus;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Optional;
 import java.util.OptionalLong;
@@ -36,6 +37,9 @@ public final class NewImage {
     public static NewImage named(Workplace workplace, String text, Optional<String> format, Settings settings)
             throws DiskException {
         ImageName name = workplace.typed(text, format).orElse(new ImageName(Formats.RAW.type(), text));
+        if (name.location().isEmpty() || name.location().endsWith("/")) {
+            throw new DiskException(Errno.EINVAL, "'" + text + "': is not the name of a file");
+        }
         Format known = Formats.named(name.type())
                 .orElseThrow(() -> new DiskException(
                         Errno.EOPNOTSUPP, name + ": an image of this type cannot be made; convert -n fills one"));
@@ -91,7 +95,9 @@ public final class NewImage {
             throw new DiskException(
                     Errno.EINVAL, target + ": the image would overwrite its own backing file or an ancestor");
         }
-        backing = Optional.of(new Recipe.Backing(name, parent.path(), known));
+        // QEMU would take what precedes the colon for a protocol.
+        boolean ambiguous = name.matches("(?s)[^/]*:.*") && Files.exists(path);
+        backing = Optional.of(new Recipe.Backing(ambiguous ? "./" + name : name, parent.path(), known));
     }
 
     Blank plan(long size) throws DiskException {
@@ -113,5 +119,10 @@ public final class NewImage {
     void write(Storage storage, Storage.Content content) throws DiskException {
         RecoveryRecord.requireWritable(target);
         storage.create(target, content);
+        if (format.equals(Formats.RAW) && Operand.announcesHeader(target)) {
+            // Under such a name, a header that a guest has written would be believed.
+            workplace.warn(
+                    target + ": is raw, though its name suggests another format; rename it, or always give -f raw");
+        }
     }
 }

@@ -85,7 +85,12 @@ public record Operand(ImageName name, Operand.Basis basis) {
         }
     }
 
-    static boolean announces(Path path, Format format) {
+    /** Returns true if a file of this name is expected to be no raw disk. */
+    static boolean announcesHeader(Path path) {
+        return Formats.ALL.stream().anyMatch(format -> !format.equals(Formats.RAW) && announces(path, format));
+    }
+
+    private static boolean announces(Path path, Format format) {
         return format.extensions().stream().anyMatch(path.toString().toLowerCase(Locale.ROOT)::endsWith);
     }
 
@@ -127,7 +132,7 @@ public record Operand(ImageName name, Operand.Basis basis) {
         return format().map(Format::name).orElse(name.type());
     }
 
-    void requireUsable() throws DiskException {
+    public void requireUsable() throws DiskException {
         if (basis == Basis.SUSPECT) {
             throw doubt("so say which it is");
         }

@@ -83,13 +83,14 @@ public final class Workplace implements AutoCloseable {
         }
         Path path = Path.of(text);
         Operand guess = Operand.guess(path, confined(LinuxStorage.blocking(), path));
-        if (guess.name().type().equals(Formats.RAW.type())
-                && Formats.ALL.stream()
-                        .anyMatch(other -> !other.equals(Formats.RAW) && Operand.announces(path, other))) {
-            warnings.accept(
-                    text + ": has no header or footer of the format that its name suggests, and is taken as raw");
+        if (guess.name().type().equals(Formats.RAW.type()) && Operand.announcesHeader(path)) {
+            warn(text + ": has no header or footer of the format that its name suggests, and is taken as raw");
         }
         return guess;
+    }
+
+    void warn(String message) {
+        warnings.accept(message);
     }
 
     private Storage confined(Storage storage, Path named) {

@@ -55,6 +55,7 @@ public final class QcowCreate extends QcowCommand {
         NewImage image = new NewImage(workplace, target, Formats.QCOW, settings);
         if (backing != null) {
             Operand parent = workplace.identify(backing, Optional.empty());
+            parent.requireUsable();
             Lineage.of(parent, workplace).requireWhole();
             // Xen would count a relative name from its own working folder.
             Path absolute = LinuxStorage.blocking().locate(parent.path()).orElse(parent.path());
