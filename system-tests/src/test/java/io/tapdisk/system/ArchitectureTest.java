@@ -18,7 +18,8 @@ class ArchitectureTest {
             internal("sys", "util", "io", "align", "file", "disk", "frontend", "stats", "metadata");
     private static final String[] DRIVERS = internal("aio", "ram", "vhd", "qcow");
     private static final String[] FRONT_ENDS = internal("nbd", "fuse", "ublk", "blktap", "blkif");
-    private static final String[] DAEMON = internal("cli", "control", "daemon", "tapctl", "xenstore", "tapback");
+    private static final String[] DAEMON =
+            internal("cli", "control", "daemon", "tapctl", "xenstore", "tapback", "config", "xm");
 
     private static String[] internal(String... names) {
         return Arrays.stream(names)

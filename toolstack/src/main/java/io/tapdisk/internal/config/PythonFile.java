@@ -70,21 +70,10 @@ final class PythonFile {
      * @param variables what the file finds set when it starts
      */
     static Settings evaluate(Path file, Source source, Place logic, Json.Members variables) throws DiskException {
-        try {
-            // The text was read before the check, when the path may have led elsewhere.
-            if (!Source.read(new Trust(ThisProcess.userId()).resolve(file), source.name())
-                    .equals(source)) {
-                throw logic.error("the file changed while it was being read");
-            }
-        } catch (Trust.Doubt doubt) {
-            throw new DiskException(
-                    Errno.EACCES,
-                    logic.describe("not a plain assignment, and Python runs only a file that nobody besides root and"
-                            + " you can write: " + doubt.getMessage()));
-        } catch (IOException e) {
-            throw DiskException.of(e, logic.describe("not a plain assignment, and cannot tell who can write the file"));
+        // The text was read before the check, when the path may have led elsewhere.
+        if (!Source.read(trusted(file, logic), source.name()).equals(source)) {
+            throw logic.error("the file changed while it was being read");
         }
-
         if (!(Json.read(run(Json.write(List.of(source.name(), source.text(), variables)), logic))
                 instanceof Json.Members answer)) {
             throw logic.error("python3 ended before it had evaluated the file");
@@ -103,6 +92,19 @@ final class PythonFile {
             }
         }
         return settings;
+    }
+
+    private static Path trusted(Path file, Place logic) throws DiskException {
+        try {
+            return new Trust(ThisProcess.userId()).resolve(file);
+        } catch (Trust.Doubt doubt) {
+            throw new DiskException(
+                    Errno.EACCES,
+                    logic.describe("not a plain assignment, and Python runs only a file that nobody besides root and"
+                            + " you can write: " + doubt.getMessage()));
+        } catch (IOException e) {
+            throw DiskException.of(e, logic.describe("not a plain assignment, and cannot tell who can write the file"));
+        }
     }
 
     /** Modules and functions are among a file's variables too. */

@@ -21,7 +21,8 @@ final class MigrateCommand extends DomainCommand {
     /** xl hands the name to a shell. */
     private static final Pattern HOST_NAME = Pattern.compile("[\\w:][\\w.@:%-]*");
 
-    private static final int CONNECTION_LOST = 255;
+    /** A higher status means a signal, or that ssh lost its connection. */
+    private static final int MAX_OWN_STATUS = 127;
 
     @Parameters(index = "1", paramLabel = "HOST", description = "It must have xl, and the disks at the same paths.")
     private String destination = "";
@@ -95,7 +96,7 @@ final class MigrateCommand extends DomainCommand {
         SavedState.write(xl(), "save", guest.id(), state);
         // ssh may give the command a socket, which cannot be opened by name.
         Program.Outcome sent = shell.attempt(List.of("-c", sending("cat | xl restore /dev/stdin")), state);
-        if (sent.status() >= CONNECTION_LOST / 2) {
+        if (sent.status() > MAX_OWN_STATUS) {
             throw Program.failure(
                     "The domain may or may not run on %s. If it does not, run xm restore %s here. Sending it"
                             .formatted(destination, state),

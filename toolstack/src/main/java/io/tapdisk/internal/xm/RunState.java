@@ -67,7 +67,15 @@ final class RunState {
     static final class Unpause extends DomainCommand {
         @Override
         void run() throws DiskException {
-            Running domain = guest().started();
+            Guest guest = guest();
+            Running domain = guest.started();
+            if (guest.stored().isPresent() && store().isSuspended(guest.managed())) {
+                // A resume was cut short. As there, the saved memory must go before the guest runs.
+                try (Store.Lock _ = store().lock()) {
+                    domain = guest().started();
+                    Durably.delete(store().stateOf(guest.managed()));
+                }
+            }
             if (domain.isPaused()) {
                 xl().run("unpause", domain.id());
             }
