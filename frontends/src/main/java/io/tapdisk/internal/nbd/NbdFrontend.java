@@ -7,7 +7,7 @@ import io.tapdisk.internal.disk.DiskThread;
 import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.frontend.Attachment;
 import io.tapdisk.internal.frontend.Frontend;
-import io.tapdisk.internal.sys.FileStatus;
+import io.tapdisk.internal.sys.SocketFile;
 import io.tapdisk.internal.sys.UnixSockets;
 import io.tapdisk.internal.util.ControlFolder;
 import java.net.URLEncoder;
@@ -16,7 +16,6 @@ import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.Optional;
 import java.util.OptionalInt;
 
 /** Serves a disk over NBD: on blktap's sockets in the control folder, and on one more if that is asked for. */
@@ -58,19 +57,6 @@ public final class NbdFrontend implements Frontend {
     @Override
     public boolean removeOrphan(Path node) throws DiskException {
         return UnixSockets.isStale(node) && node.toFile().delete();
-    }
-
-    private record SocketFile(Path path, Optional<String> identity) {
-        SocketFile(Path path) {
-            this(path, FileStatus.identityOf(path));
-        }
-
-        /** If ours was removed meanwhile, the path may be another server's by now. */
-        void remove() {
-            if (equals(new SocketFile(path))) {
-                path.toFile().delete();
-            }
-        }
     }
 
     private record Listening(List<SocketFile> sockets, DiskThread disk, Server server) implements Attachment {

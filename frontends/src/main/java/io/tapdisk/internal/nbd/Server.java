@@ -3,6 +3,7 @@ package io.tapdisk.internal.nbd;
 import io.tapdisk.Errno;
 import io.tapdisk.driver.Timer;
 import io.tapdisk.internal.disk.Disk;
+import io.tapdisk.internal.io.Listener;
 import io.tapdisk.internal.io.Operation;
 import io.tapdisk.internal.sys.Descriptors;
 import io.tapdisk.internal.sys.UnixSockets;

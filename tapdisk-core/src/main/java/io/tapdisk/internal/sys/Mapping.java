@@ -12,6 +12,7 @@ public final class Mapping implements AutoCloseable {
     private static final int PROT_READ = 1;
     private static final int PROT_READ_WRITE = 3;
     private static final int MAP_SHARED_POPULATE = 0x8001;
+    private static final int MAP_SHARED_NORESERVE = 0x4001;
     private static final int MAP_SHARED_FIXED_NOREPLACE = 0x100001;
     private static final int MAP_PRIVATE_ANONYMOUS_NORESERVE = 0x4022;
 
@@ -44,6 +45,12 @@ public final class Mapping implements AutoCloseable {
 
     public static Mapping shared(int fd, long position, long bytes, String what) throws DiskException {
         long address = Syscall.MMAP.call(0, bytes, PROT_READ_WRITE, MAP_SHARED_POPULATE, fd, position);
+        return new Mapping(Syscall.check(address, what), bytes);
+    }
+
+    /** As {@link #shared}, but no page is made or read before it is touched. */
+    public static Mapping sharedOnDemand(int fd, long position, long bytes, String what) throws DiskException {
+        long address = Syscall.MMAP.call(0, bytes, PROT_READ_WRITE, MAP_SHARED_NORESERVE, fd, position);
         return new Mapping(Syscall.check(address, what), bytes);
     }
 

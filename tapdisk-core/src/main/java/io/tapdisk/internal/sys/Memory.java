@@ -48,6 +48,14 @@ public final class Memory {
         }
     }
 
+    /**
+     * Touching a page that has been cut from its file raises an {@link InternalError}, but compiled code skips the access
+     * and throws only later, wherever it then is. This has it thrown now: the JVM delivers it on return from a native method.
+     */
+    public static void raisePendingFault() {
+        boolean _ = Thread.holdsLock(ALL);
+    }
+
     public static int getUnsignedByte(long address) {
         return Byte.toUnsignedInt(ALL.get(JAVA_BYTE, address));
     }

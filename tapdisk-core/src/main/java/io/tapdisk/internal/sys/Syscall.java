@@ -38,6 +38,7 @@ public enum Syscall {
     BIND(49),
     LISTEN(50),
     SETSOCKOPT(54),
+    GETSOCKOPT(55),
     FCNTL(72),
     FLOCK(73),
     FSYNC(74),

@@ -8,8 +8,11 @@ import java.io.IOException;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
 import java.lang.foreign.ValueLayout;
+import java.nio.ByteBuffer;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.Optional;
 
 /** Unix domain sockets as bare descriptors, which an I/O engine can drive. */
@@ -23,12 +26,17 @@ public final class UnixSockets {
     private static final int SHUT_RDWR = 2;
     private static final int SOL_SOCKET = 1;
     private static final int SO_SNDBUF = 7;
+    private static final int SO_PEERCRED = 17;
+    private static final int UCRED_BYTES = 12;
     private static final int SOCKADDR_BYTES = 110;
     private static final int SUN_PATH = 2;
     private static final int MAX_PATH_BYTES = SOCKADDR_BYTES - SUN_PATH - 1;
     private static final int BACKLOG = 1024;
     private static final int MSG_CMSG_CLOEXEC = 0x40000000;
     private static final int SCM_RIGHTS = 1;
+    private static final int MSG_CTRUNC = 8;
+    private static final int MSG_FLAGS = 48;
+    private static final int CMSG_LEVEL = 8;
     private static final int CMSG_TYPE = 12;
     private static final int CMSG_DATA = 16;
     /** The text that comes with a descriptor, which means nothing to us. */
@@ -52,6 +60,20 @@ public final class UnixSockets {
             if (result < 0) {
                 Descriptors.close(fd);
                 throw DiskException.of((int) -result, path + ": cannot listen");
+            }
+            return fd;
+        }
+    }
+
+    /** Returns a non-blocking connection. */
+    public static int connect(Path path) throws DiskException {
+        try (Arena arena = Arena.ofConfined()) {
+            long address = address(arena, path);
+            int fd = socket(SOCK_STREAM, path);
+            long result = Syscall.CONNECT.call(fd, address, SOCKADDR_BYTES);
+            if (result < 0) {
+                Descriptors.close(fd);
+                throw DiskException.of((int) -result, path + ": cannot connect");
             }
             return fd;
         }
@@ -95,24 +117,66 @@ public final class UnixSockets {
 
     /** Returns the one descriptor that the peer has sent, or a negated errno. It does not wait. */
     public static int receiveDescriptor(int fd) {
+        List<Integer> received = new ArrayList<>();
+        long result = receive(fd, ByteBuffer.allocate(MAX_NOTE_BYTES), received, 1);
+        return !received.isEmpty() ? received.getFirst() : result < 0 ? (int) result : -Errno.EPROTO;
+    }
+
+    /**
+     * Reads what has arrived, without waiting, and adds the descriptors that came with it. Returns the count of bytes,
+     * or a negated errno: {@code EOVERFLOW} if there were more than {@code room} descriptors, of which the kernel has
+     * closed the rest.
+     */
+    public static long receive(int fd, ByteBuffer into, List<Integer> descriptors, int room) {
         try (Arena arena = Arena.ofConfined()) {
-            long vector = arena.allocateFrom(
-                            ValueLayout.JAVA_LONG,
-                            arena.allocate(MAX_NOTE_BYTES).address(),
-                            MAX_NOTE_BYTES)
-                    .address();
-            // With room for exactly one descriptor, the kernel closes any others.
-            long control = arena.allocate(CMSG_DATA + Integer.BYTES, Long.BYTES).address();
-            long message = arena.allocateFrom(
-                            ValueLayout.JAVA_LONG, 0, 0, vector, 1, control, CMSG_DATA + Integer.BYTES, 0)
-                    .address();
+            MemorySegment data = arena.allocate(into.remaining());
+            MemorySegment control = arena.allocate(CMSG_DATA + (long) room * Integer.BYTES, Long.BYTES);
+            long message = messageHeader(arena, data, control);
             long result = Syscall.RECVMSG.call(fd, message, MSG_DONTWAIT | MSG_CMSG_CLOEXEC);
             if (result < 0) {
-                return (int) result;
+                return result;
             }
-            return Memory.getInt(control + CMSG_TYPE) == SCM_RIGHTS
-                    ? Memory.getInt(control + CMSG_DATA)
-                    : -Errno.EPROTO;
+            into.put(data.asSlice(0, result).toArray(ValueLayout.JAVA_BYTE));
+            long rights = control.address();
+            if (Memory.getInt(rights + CMSG_TYPE) == SCM_RIGHTS) {
+                for (long at = CMSG_DATA; at < Memory.getLong(rights); at += Integer.BYTES) {
+                    descriptors.add(Memory.getInt(rights + at));
+                }
+            }
+            return (Memory.getInt(message + MSG_FLAGS) & MSG_CTRUNC) != 0 ? -Errno.EOVERFLOW : result;
+        }
+    }
+
+    /** Sends bytes and descriptors without waiting. Returns the count of bytes, or a negated errno. */
+    public static long send(int fd, byte[] bytes, int... descriptors) {
+        try (Arena arena = Arena.ofConfined()) {
+            MemorySegment control = MemorySegment.NULL;
+            if (descriptors.length > 0) {
+                control = arena.allocate(CMSG_DATA + (long) descriptors.length * Integer.BYTES, Long.BYTES);
+                Memory.putLong(control.address(), control.byteSize());
+                Memory.putInt(control.address() + CMSG_LEVEL, SOL_SOCKET);
+                Memory.putInt(control.address() + CMSG_TYPE, SCM_RIGHTS);
+                control.asSlice(CMSG_DATA).copyFrom(MemorySegment.ofArray(descriptors));
+            }
+            long message = messageHeader(arena, arena.allocateFrom(ValueLayout.JAVA_BYTE, bytes), control);
+            return Syscall.SENDMSG.call(fd, message, MSG_DONTWAIT | MSG_NOSIGNAL);
+        }
+    }
+
+    private static long messageHeader(Arena arena, MemorySegment data, MemorySegment control) {
+        long vector = arena.allocateFrom(ValueLayout.JAVA_LONG, data.address(), data.byteSize())
+                .address();
+        return arena.allocateFrom(ValueLayout.JAVA_LONG, 0, 0, vector, 1, control.address(), control.byteSize(), 0)
+                .address();
+    }
+
+    /** Returns the process that connected, or zero if it is outside our namespace. */
+    public static int peerPid(int fd) {
+        try (Arena arena = Arena.ofConfined()) {
+            long credentials = arena.allocate(UCRED_BYTES, Integer.BYTES).address();
+            long length = arena.allocateFrom(ValueLayout.JAVA_INT, UCRED_BYTES).address();
+            Syscall.GETSOCKOPT.call(fd, SOL_SOCKET, SO_PEERCRED, credentials, length, 0);
+            return Memory.getInt(credentials);
         }
     }
 
