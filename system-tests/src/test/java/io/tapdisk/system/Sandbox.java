@@ -23,10 +23,10 @@ import org.junit.jupiter.api.extension.BeforeEachCallback;
 import org.junit.jupiter.api.extension.ExtensionContext;
 
 /** A scratch folder with a control folder of its own, in which tests type what a user would. */
-final class Sandbox implements BeforeEachCallback, AfterEachCallback {
+public final class Sandbox implements BeforeEachCallback, AfterEachCallback {
     static final Path DIST = Needs.projectRoot().resolve("target/dist");
 
-    record Outcome(int status, String out, String err) {}
+    public record Outcome(int status, String out, String err) {}
 
     private final ArrayDeque<String> cleanUps = new ArrayDeque<>();
     private Path root;
@@ -46,12 +46,12 @@ final class Sandbox implements BeforeEachCallback, AfterEachCallback {
         return root.resolve("control");
     }
 
-    Path file(String name) {
+    public Path file(String name) {
         return folder().resolve(name);
     }
 
     /** Runs a bash script that stops at its first failure. */
-    Outcome attempt(String script) {
+    public Outcome attempt(String script) {
         try {
             Path out = Files.createTempFile(root, "out", "");
             Path err = Files.createTempFile(root, "err", "");
@@ -75,7 +75,7 @@ final class Sandbox implements BeforeEachCallback, AfterEachCallback {
     }
 
     /** Returns the standard output of a script, which must succeed. */
-    String run(String script) {
+    public String run(String script) {
         Outcome outcome = attempt(script);
         assertThat(outcome.status())
                 .as("the status of%n%s%nwhich printed%n%s%s", script, outcome.out(), outcome.err())

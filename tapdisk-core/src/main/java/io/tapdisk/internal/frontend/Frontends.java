@@ -42,6 +42,10 @@ public final class Frontends {
     /** Returns the named front end, which must work on this host; or nothing if it makes no block device. */
     public static Optional<Frontend> forBlockDevice(String name) throws DiskException {
         Frontend named = named(name);
+        if (named.blockDeviceRank().isEmpty() && !name.equals("nbd")) {
+            throw new DiskException(
+                    Errno.EINVAL, "the front end " + name + " makes no block device; see tapdisk2 --help");
+        }
         return named.blockDeviceRank().isPresent()
                 ? Optional.of(firstForBlockDevice(List.of(named)))
                 : Optional.empty();

@@ -10,6 +10,11 @@ public interface Recovery {
     /** Returns the device that was attached with this {@link Frontend.Options#token}, if it still exists. */
     Optional<Path> device(int token) throws DiskException;
 
+    /** Returns true if only an administrator can tell whether such a device exists. */
+    default boolean needsAdministrator() {
+        return true;
+    }
+
     /** Serves that device again. Requests that were not answered come once more. On failure it goes on waiting. */
     Attachment takeOver(DiskThread disk, Frontend.Options options) throws DiskException;
 

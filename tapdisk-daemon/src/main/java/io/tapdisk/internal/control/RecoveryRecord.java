@@ -82,14 +82,17 @@ public final class RecoveryRecord implements Keeper {
     /** Returns the records that no daemon holds. Those whose device is gone too are removed on the way. */
     public static List<RecoveryRecord> awaiting() throws DiskException {
         List<RecoveryRecord> awaiting = new ArrayList<>();
-        if (!ThisProcess.mayAdministerSystem()
-                || NumberedFiles.in(folder(), PREFIX).isEmpty()) {
+        if (!mayHaveAny()) {
             return awaiting;
         }
         try (Markers markers = Markers.lock()) {
             for (int minor : NumberedFiles.in(folder(), PREFIX)) {
                 if (!markers.isHeld(minor) && exists(minor)) {
                     RecoveryRecord record = of(minor);
+                    if (record.frontend().recovery().orElseThrow().needsAdministrator()
+                            && !ThisProcess.mayAdministerSystem()) {
+                        continue;
+                    }
                     if (record.device().isPresent()) {
                         awaiting.add(record);
                     } else {
@@ -99,6 +102,18 @@ public final class RecoveryRecord implements Keeper {
             }
         }
         return awaiting;
+    }
+
+    /** The offline commands work for an ordinary user who has no usable control folder. */
+    private static boolean mayHaveAny() throws DiskException {
+        try {
+            return !NumberedFiles.in(folder(), PREFIX).isEmpty();
+        } catch (DiskException e) {
+            if (ThisProcess.mayAdministerSystem()) {
+                throw e;
+            }
+            return false;
+        }
     }
 
     static void requireNoneFor(int minor) throws DiskException {

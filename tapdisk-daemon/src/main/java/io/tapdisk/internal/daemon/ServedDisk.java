@@ -54,7 +54,10 @@ final class ServedDisk {
             if (log.isPresent()) {
                 startTracking(log);
             }
-            nbd = Optional.of(Frontends.named(NBD).attach(thread, options));
+            // The socket that was asked for is the main front end's.
+            Optional<Path> socket = options.socket().filter(_ -> frontend.isEmpty());
+            nbd = Optional.of(Frontends.named(NBD)
+                    .attach(thread, new Frontend.Options(options.minor(), socket, options.token(), options.owner())));
             if (frontend.isPresent()) {
                 device = Optional.of(maker.make(frontend.get()));
                 frontendName = frontend.get().name();

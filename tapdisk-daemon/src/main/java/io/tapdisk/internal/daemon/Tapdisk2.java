@@ -3,6 +3,8 @@ package io.tapdisk.internal.daemon;
 import io.tapdisk.DiskException;
 import io.tapdisk.ImageName;
 import io.tapdisk.internal.control.OpenRequest;
+import io.tapdisk.internal.control.RecoveryRecord;
+import io.tapdisk.internal.disk.Drivers;
 import io.tapdisk.internal.file.DiskKey;
 import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.frontend.Frontend;
@@ -18,10 +20,15 @@ import picocli.CommandLine.Option;
 @CommandLine.Command(
         name = "tapdisk2",
         description =
-                "Serves a disk image as a block device or over NBD. Prints the device or the URI, and leaves a daemon running until tap-ctl destroy.",
-        footer = {"  dev=$(tapdisk2 -n vhd:base.vhd)", "  uri=$(tapdisk2 -n vhd:base.vhd --nbd disk.sock)"})
+                "Serves a disk image as a block device, over NBD or to a virtual machine. Prints the device, URI or socket, and leaves a daemon running until tap-ctl destroy.",
+        footer = {
+            "  dev=$(tapdisk2 -n vhd:base.vhd)",
+            "  uri=$(tapdisk2 -n vhd:base.vhd --nbd disk.sock)",
+            "  tapdisk2 -n vhd:base.vhd --vhost-user disk.sock"
+        })
 public final class Tapdisk2 implements Callable<Integer> {
     private static final String NBD = "nbd";
+    private static final String VHOST_USER = "vhost-user";
 
     @CommandLine.Spec
     private CommandLine.Model.CommandSpec spec;
@@ -50,6 +57,13 @@ public final class Tapdisk2 implements Callable<Integer> {
             paramLabel = "SOCKET",
             description = "Serve NBD on this Unix socket, and make no block device. Needs no root.")
     private @Nullable Path socket;
+
+    @Option(
+            names = "--vhost-user",
+            paramLabel = "SOCKET",
+            description =
+                    "Serve a virtio disk to QEMU or Cloud Hypervisor on this Unix socket, and make no block device. Needs no root.")
+    private @Nullable Path vmmSocket;
 
     @Option(
             names = "--frontend",
@@ -85,11 +99,48 @@ public final class Tapdisk2 implements Callable<Integer> {
         OpenRequest request = OpenRequest.plain(image, readOnly, timeoutSeconds, Optional.ofNullable(confinement))
                 .withChangeLog(Optional.ofNullable(changeLog).map(LinuxStorage::absolute))
                 .withKey(encrypted ? Optional.of(DiskKey.fromStandardInput()) : Optional.empty());
+        if (vmmSocket != null) {
+            return serveVmm(request, vmmSocket);
+        }
         Optional<Frontend> frontend = blockDeviceFrontend(ImageName.parse(image));
         return DaemonProcess.run(spec.commandLine().getOut(), daemon -> {
             daemon.listen();
             return daemon.serve(request, frontend, Optional.ofNullable(socket));
         });
+    }
+
+    private int serveVmm(OpenRequest request, Path path) throws DiskException {
+        if (socket != null || (frontendName != null && !frontendName.equals(VHOST_USER))) {
+            throw new CommandLine.ParameterException(
+                    spec.commandLine(),
+                    "--vhost-user cannot be combined with "
+                            + (socket != null ? "--nbd" : "--frontend " + frontendName));
+        }
+        Optional<RecoveryRecord> killed = killedPredecessor(request, path);
+        return DaemonProcess.run(spec.commandLine().getOut(), daemon -> {
+            daemon.listen();
+            return killed.isPresent()
+                    ? daemon.recover(killed.get().minor(), request.key())
+                            .description()
+                            .address()
+                    : daemon.serve(request, Optional.of(Frontends.named(VHOST_USER)), Optional.of(path));
+        });
+    }
+
+    /** A service manager restarts a daemon by repeating its command, so that does what {@code tap-ctl recover} would. */
+    private static Optional<RecoveryRecord> killedPredecessor(OpenRequest request, Path path) throws DiskException {
+        ImageName wanted = Drivers.installed().absolute(ImageName.parse(request.image()));
+        Optional<Path> device = Optional.of(Path.of(LinuxStorage.absolute(path.toString())));
+        for (RecoveryRecord record : RecoveryRecord.awaiting()) {
+            if (record.device().equals(device)
+                    && record.image().equals(wanted)
+                    && record.isReadOnly() == request.isReadOnly()
+                    && record.changeLog().equals(request.changeLog())
+                    && record.conditions().equals(request.conditions())) {
+                return Optional.of(record);
+            }
+        }
+        return Optional.empty();
     }
 
     private Optional<Frontend> blockDeviceFrontend(ImageName name) throws DiskException {

@@ -83,7 +83,7 @@ final class DiskOptions {
                 && (minor == null || minor == record.minor())
                 && (address == null
                         || record.device()
-                                .filter(device -> FileStatus.isSameFile(device, node()))
+                                .filter(device -> device.equals(node()) || FileStatus.isSameFile(device, node()))
                                 .isPresent());
     }
 

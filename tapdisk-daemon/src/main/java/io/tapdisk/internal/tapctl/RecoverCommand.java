@@ -18,7 +18,7 @@ import picocli.CommandLine;
 @CommandLine.Command(
         name = "recover",
         description =
-                "Starts new daemons for the ublk devices whose daemons were killed, and prints those devices. Their users notice only the wait.",
+                "Starts new daemons for the ublk devices and vhost-user sockets whose daemons were killed, and prints them. Their users notice only the wait.",
         footer = "  tap-ctl recover -d /dev/ublkb0")
 final class RecoverCommand extends Subcommand {
     @CommandLine.Mixin
@@ -38,7 +38,9 @@ final class RecoverCommand extends Subcommand {
         }
         if (byDaemon.isEmpty() && target.isGiven()) {
             throw new DiskException(
-                    Errno.ENODEV, target + ": awaits no recovery; only a ublk device whose daemon was killed does");
+                    Errno.ENODEV,
+                    target
+                            + ": awaits no recovery; only a ublk device or a vhost-user socket whose daemon was killed does");
         }
         List<DiskException> failures = new ArrayList<>();
         for (List<RecoveryRecord> together : byDaemon.values()) {
