@@ -23,7 +23,7 @@ public class BlkifFuzzTest {
 
     @Test
     void noGuestBreaksUs() throws IOException {
-        Fuzzer.run(BlkifFuzzTest.class, 3_000, 400);
+        Fuzzer.run(BlkifFuzzTest.class, 2_000, 800);
     }
 
     public static void fuzzerTestOneInput(FuzzedDataProvider input) throws DiskException {

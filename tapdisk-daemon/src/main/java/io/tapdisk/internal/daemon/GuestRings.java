@@ -5,7 +5,6 @@ import io.tapdisk.Errno;
 import io.tapdisk.internal.control.ConnectRequest;
 import io.tapdisk.internal.control.Json;
 import io.tapdisk.internal.control.RingStatus;
-import io.tapdisk.internal.control.TapbackLock;
 import io.tapdisk.internal.disk.Disk;
 import io.tapdisk.internal.disk.DiskThread;
 import io.tapdisk.internal.frontend.GuestDevice;
@@ -108,15 +107,12 @@ final class GuestRings {
         return find(guest).isPresent();
     }
 
-    /**
-     * Fails while a guest is using the disk. A running tapback disconnects a ring when its guest has gone. Without one
-     * nobody would, and the ring would keep a destroyed domain from being freed, so then the toolstack is believed.
-     */
+    /** Fails while a guest is using the disk. For a ring from blktap's tapback, a close disconnects, as that expects. */
     void requireUnused() throws DiskException {
         Optional<Connected> user = live().filter(
                         connected -> connected.request.terms().isPresent())
                 .findFirst();
-        if (user.isPresent() && TapbackLock.isHeld()) {
+        if (user.isPresent()) {
             throw new DiskException(
                     Errno.EBUSY,
                     "in use by " + user.get().request.guest() + "; detach it from the guest, or take it away with -f");

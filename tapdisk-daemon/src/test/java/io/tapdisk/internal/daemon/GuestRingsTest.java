@@ -96,6 +96,7 @@ class GuestRingsTest {
         connect(1, "a", true, rings.status().token());
         assertThatThrownBy(() -> connect(1, "a", true, "")).hasMessageContaining("is connected already");
         assertThat(made).hasSize(1);
+        assertThatThrownBy(rings::requireUnused).hasMessageStartingWith("in use by domain 1, device 51712");
     }
 
     @Test
@@ -118,5 +119,6 @@ class GuestRingsTest {
         open(true);
         rings.connect(frontend, new ConnectRequest(guest(1), OFFER, Optional.empty(), "domain 1", ""));
         assertThat(made.getFirst().terms).isEqualTo(new RingTerms(true, false, true));
+        rings.requireUnused();
     }
 }

@@ -1,6 +1,7 @@
 package io.tapdisk.internal.tapback;
 
 import io.tapdisk.DiskException;
+import io.tapdisk.internal.control.RingStatus;
 import io.tapdisk.internal.control.RunningDisk;
 import io.tapdisk.internal.frontend.GuestDevice;
 import io.tapdisk.internal.util.Log;
@@ -9,19 +10,15 @@ import java.time.Duration;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.Optional;
 import java.util.Queue;
 import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.locks.LockSupport;
-import java.util.regex.Matcher;
-import java.util.regex.Pattern;
 
 /**
  * Follows the devices under {@code backend/vbd3}. Each has a thread, so one whose guest or storage stalls holds up no other.
  * An event only marks its device for another look, so a flood of them takes no memory, and little time.
  */
 final class Backend {
-    private static final Pattern DEVICE = Pattern.compile(BackendNodes.ROOT + "/([0-9]{1,5})/([0-9]{1,10})(/.*)?");
 
     /** The least time between two steps of a device, however often its guest changes its mind. */
     private static final Duration REST = Duration.ofMillis(20);
@@ -49,18 +46,7 @@ final class Backend {
     }
 
     private void changed(String path) {
-        deviceAt(path).ifPresentOrElse(guest -> wake(guest, List.of()), rescan::raise);
-    }
-
-    private static Optional<GuestDevice> deviceAt(String path) {
-        Matcher numbers = DEVICE.matcher(path);
-        try {
-            return numbers.matches()
-                    ? Optional.of(GuestDevice.of(Long.parseLong(numbers.group(1)), Long.parseLong(numbers.group(2))))
-                    : Optional.empty();
-        } catch (DiskException outOfRange) {
-            return Optional.empty();
-        }
+        BackendNodes.deviceAt(path).ifPresentOrElse(guest -> wake(guest, List.of()), rescan::raise);
     }
 
     /** Removing a folder tells only of that folder. */
@@ -68,12 +54,7 @@ final class Backend {
         for (rescan.await(); !ended; rescan.await()) {
             wakeAll();
             try {
-                for (String domain : store.list(BackendNodes.ROOT)) {
-                    String folder = BackendNodes.ROOT + "/" + domain;
-                    for (String device : store.list(folder)) {
-                        deviceAt(folder + "/" + device).ifPresent(guest -> wake(guest, List.of()));
-                    }
-                }
+                BackendNodes.devices(store).forEach(guest -> wake(guest, List.of()));
             } catch (DiskException e) {
                 retryLater(rescan, () -> Log.warn(e.getMessage()));
             }
@@ -99,13 +80,14 @@ final class Backend {
 
     private void findStraysOf(RunningDisk disk) {
         try {
-            tapdisks.status(disk).guests().forEach(guest -> wake(guest, List.of(disk)));
+            RingStatus status = tapdisks.status(disk);
+            status.guests().forEach(guest -> wake(guest, List.of(new GivenDisk(disk, status.token()))));
         } catch (DiskException notForGuests) {
             // It is closed, or the host's own, and so has no rings.
         }
     }
 
-    private synchronized void wake(GuestDevice guest, List<RunningDisk> holders) {
+    private synchronized void wake(GuestDevice guest, List<GivenDisk> holders) {
         Worker worker = workers.computeIfAbsent(guest, this::startWorker);
         worker.unverifiedHolders.addAll(holders);
         worker.signal.raise();
@@ -135,7 +117,7 @@ final class Backend {
     private final class Worker implements Runnable {
         final GuestDevice guest;
         final Signal signal = new Signal();
-        final Queue<RunningDisk> unverifiedHolders = new ConcurrentLinkedQueue<>();
+        final Queue<GivenDisk> unverifiedHolders = new ConcurrentLinkedQueue<>();
 
         Worker(GuestDevice guest) {
             this.guest = guest;

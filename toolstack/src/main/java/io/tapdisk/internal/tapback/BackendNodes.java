@@ -10,6 +10,7 @@ import io.tapdisk.internal.frontend.RingTerms;
 import io.tapdisk.internal.sys.Memory;
 import io.tapdisk.internal.xenstore.Nodes;
 import io.tapdisk.internal.xenstore.Xenstore;
+import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -21,6 +22,7 @@ import java.util.regex.Pattern;
 record BackendNodes(Xenstore store, GuestDevice guest, XenbusState state, boolean online, FrontendNodes frontend) {
     static final String ROOT = "backend/vbd3";
 
+    private static final Pattern DEVICE = Pattern.compile(ROOT + "/([0-9]{1,5})/([0-9]{1,10})(/.*)?");
     private static final String DEVICE_PATH = "physical-device-path";
     private static final String TOKEN = "tapdisk-token";
     private static final String ERROR = "error";
@@ -35,6 +37,28 @@ record BackendNodes(Xenstore store, GuestDevice guest, XenbusState state, boolea
 
     private interface Change {
         void make(Nodes nodes) throws DiskException;
+    }
+
+    /** Returns the device that a node belongs to. */
+    static Optional<GuestDevice> deviceAt(String path) {
+        Matcher numbers = DEVICE.matcher(path);
+        try {
+            return numbers.matches()
+                    ? Optional.of(GuestDevice.of(Long.parseLong(numbers.group(1)), Long.parseLong(numbers.group(2))))
+                    : Optional.empty();
+        } catch (DiskException outOfRange) {
+            return Optional.empty();
+        }
+    }
+
+    static List<GuestDevice> devices(Xenstore store) throws DiskException {
+        List<GuestDevice> devices = new ArrayList<>();
+        for (String domain : store.list(ROOT)) {
+            for (String device : store.list(ROOT + "/" + domain)) {
+                deviceAt(ROOT + "/" + domain + "/" + device).ifPresent(devices::add);
+            }
+        }
+        return devices;
     }
 
     /** Returns nothing if the toolstack has removed the device. */
@@ -67,6 +91,10 @@ record BackendNodes(Xenstore store, GuestDevice guest, XenbusState state, boolea
     /** Returns true once the hotplug script has opened the image. */
     boolean isPlugged() throws DiskException {
         return text("hotplug-status").equals("connected");
+    }
+
+    boolean awaitsScript() throws DiskException {
+        return text("hotplug-status").isEmpty();
     }
 
     /** The script names a disk by its NBD socket. */

@@ -4,6 +4,8 @@ import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.internal.control.ConnectRequest;
 import io.tapdisk.internal.control.ControlClient;
+import io.tapdisk.internal.control.Fields;
+import io.tapdisk.internal.control.Message;
 import io.tapdisk.internal.control.MessageType;
 import io.tapdisk.internal.control.RingStatus;
 import io.tapdisk.internal.control.RunningDisk;
@@ -61,6 +63,16 @@ final class ControlledTapdisks implements Tapdisks {
             if (e.errno() == Errno.EAGAIN) {
                 LockSupport.parkNanos(POLLING_INTERVAL.toNanos());
             }
+        }
+    }
+
+    @Override
+    public void destroy(RunningDisk disk) throws DiskException {
+        String warning = disk.daemon()
+                .call(Message.request(MessageType.DESTROY, disk.minor(), new Fields()), ControlClient.UNLIMITED)
+                .trailer();
+        if (!warning.isEmpty()) {
+            Log.warn(warning);
         }
     }
 

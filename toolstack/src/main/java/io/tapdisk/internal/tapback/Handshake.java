@@ -30,6 +30,7 @@ final class Handshake {
     /** Done once the holder must be asked how things stand. */
     private CompletableFuture<?> news = CompletableFuture.allOf();
 
+    private Optional<GivenDisk> given = Optional.empty();
     private Optional<Xenstore.Watch> frontendWatch = Optional.empty();
     private boolean seen;
     private long reports;
@@ -48,11 +49,17 @@ final class Handshake {
         if (found.isEmpty()) {
             release();
             stopWatching();
+            if (given.isPresent()) {
+                given.get().destroyIfAbandoned(store, tapdisks);
+                given = Optional.empty();
+            }
             return false;
         }
         BackendNodes backend = found.get();
         if (!seen) {
+            String token = backend.token();
             holder = backend.tapdisk();
+            given = holder.map(disk -> new GivenDisk(disk, token));
             seen = true;
         }
         if (frontendWatch.isEmpty()) {
@@ -63,10 +70,11 @@ final class Handshake {
     }
 
     /** Disconnects a ring that was found at the start, if its device was removed while no tapback ran. */
-    void disconnectIfStray(RunningDisk disk) throws DiskException {
+    void disconnectIfStray(GivenDisk found) throws DiskException {
         Optional<BackendNodes> backend = BackendNodes.read(store, guest);
-        if (backend.isEmpty() || !backend.get().tapdisk().equals(Optional.of(disk))) {
-            tapdisks.disconnect(disk, guest);
+        if (backend.isEmpty() || !backend.get().tapdisk().equals(Optional.of(found.disk()))) {
+            tapdisks.disconnect(found.disk(), guest);
+            found.destroyIfAbandoned(store, tapdisks);
         }
     }
 
@@ -197,6 +205,7 @@ final class Handshake {
         if (known.isEmpty()) {
             backend.setToken(status.token());
         }
+        given = Optional.of(new GivenDisk(disk.get(), status.token()));
         return Optional.of(status);
     }
 

@@ -23,6 +23,9 @@ interface Tapdisks {
     /** Returns when the status may have changed, from one with this ring and size. */
     void awaitNews(RunningDisk disk, GuestDevice guest, long size);
 
+    /** Closes the disk and frees its minor. Fails with {@code EBUSY} if a guest is connected. */
+    void destroy(RunningDisk disk) throws DiskException;
+
     /** Clears away what a daemon has left, if it was killed. */
     void tidy(RunningDisk disk);
 

@@ -290,11 +290,27 @@ class BackendTest {
         halfConnected.reaches(4);
         fresh.reaches(2);
         await("the stray ring is gone", () -> tapdisks.rings(3).isEmpty());
+        fresh.plug();
+        await("and the disk that no script was run for", () -> !tapdisks.isOpen(3));
         await("resized", () -> running.get("sectors").equals("4096"));
         assertThat(tapdisks.rings(2)).isEmpty();
         assertThat(tapdisks.connects()).as("only the half-connected ring again").isEqualTo(5);
         running.enter(6).reaches(6);
         assertThat(tapdisks.rings(1)).isEmpty();
+    }
+
+    @Test
+    void aDiskThatTheScriptLeftIsDestroyedOnceNoDeviceHasItOrMayGetIt() {
+        new Vbd(1).connect();
+        Vbd starting = new Vbd(2).reaches(2);
+        store.remove("backend/vbd3/1");
+        await("disconnected", () -> tapdisks.rings(1).isEmpty());
+        starting.staysIn(2);
+        store.put(starting.back, "physical-device-path", "/run/blktap-control/nbd1.0", "hotplug-status", "connected");
+        starting.offer("ring-ref", 8).reaches(4).enter(6).reaches(6).staysIn(6);
+        assertThat(tapdisks.isOpen(1)).isTrue();
+        store.remove("backend/vbd3/2");
+        await("destroyed", () -> !tapdisks.isOpen(1));
     }
 
     @Test

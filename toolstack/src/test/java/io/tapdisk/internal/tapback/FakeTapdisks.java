@@ -62,7 +62,11 @@ final class FakeTapdisks implements Tapdisks {
     }
 
     synchronized List<ConnectRequest> rings(int pid) {
-        return List.copyOf(disks.get(pid).rings.values());
+        return isOpen(pid) ? List.copyOf(disks.get(pid).rings.values()) : List.of();
+    }
+
+    synchronized boolean isOpen(int pid) {
+        return disks.containsKey(pid);
     }
 
     synchronized List<Integer> tidied() {
@@ -128,6 +132,14 @@ final class FakeTapdisks implements Tapdisks {
     @Override
     public synchronized void awaitNews(RunningDisk running, GuestDevice guest, long size) {
         waitWhile(running.daemon().pid(), disk -> disk.size == size && disk.rings.containsKey(guest));
+    }
+
+    @Override
+    public synchronized void destroy(RunningDisk running) throws DiskException {
+        if (!find(running).rings.isEmpty()) {
+            throw DiskException.of(Errno.EBUSY, "connected");
+        }
+        kill(running.daemon().pid());
     }
 
     @Override
