@@ -77,14 +77,7 @@ final class BlockDevices {
         void run() throws DiskException {
             DiskSpec disk = disk();
             change(
-                    running -> {
-                        // xl would notice too, but only after replacing its record of the first.
-                        if (BlockDevices.find(LiveConfig.of(host(), running), disk.number())
-                                .isPresent()) {
-                            throw mistake("Domain '" + running.name() + "' already has " + disk.vdev() + ".");
-                        }
-                        attach(running, disk);
-                    },
+                    running -> attach(running, disk),
                     stored -> stored.withDisks(Stream.concat(stored.disks().stream(), Stream.of(disk))
                             .toList()));
         }

@@ -69,17 +69,20 @@ final class MigrateCommand extends DomainCommand {
 
     /** Returns a shell command that gives its input to {@code remote} on the other host. */
     private String sending(String remote) {
-        String pace = megabits == 0
-                ? ""
-                : Stream.of(
-                                Path.of(System.getProperty("java.home"), "bin/java"),
-                                "-cp",
-                                System.getProperty("java.class.path"),
-                                Throttle.class.getName(),
-                                megabits)
-                        .map(MigrateCommand::quoted)
-                        .collect(Collectors.joining(" ", "", " | "));
-        return pace + "ssh " + destination + " " + quoted(remote);
+        String ssh = "exec ssh " + destination + " " + quoted(remote);
+        if (megabits == 0) {
+            return ssh;
+        }
+        String throttle = Stream.of(
+                        Path.of(System.getProperty("java.home"), "bin/java"),
+                        "-cp",
+                        System.getProperty("java.class.path"),
+                        Throttle.class.getName(),
+                        megabits)
+                .map(MigrateCommand::quoted)
+                .collect(Collectors.joining(" "));
+        // A pipeline's shell would outlive a failed ssh, and keep xl waiting for its answer.
+        return "exec bash -c " + quoted("exec 3<&0; " + ssh + " < <(" + throttle + " <&3)");
     }
 
     private static String quoted(Object word) {

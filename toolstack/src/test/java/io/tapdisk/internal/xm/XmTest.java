@@ -331,6 +331,19 @@ class XmTest {
     }
 
     @Test
+    void aThrottledMoveEndsWhenSshDoes() throws IOException {
+        running(row("web", 7, "-b----"));
+        script("bin/ssh", "#!/bin/sh\necho \"$*\"; head -n 1");
+        // As xl does, this keeps its end open until the answer has ended.
+        write(
+                "migrate.sh",
+                "mkfifo sent; sh -c \"$last\" <sent | { timeout 60 cat >answer || rm answer; } & exec 4>sent; echo memory >&4; wait $!");
+
+        xm("migrate", "-r", "100", "web", "other");
+        assertThat(folder.resolve("answer")).hasContent("other xl migrate-receive\nmemory");
+    }
+
+    @Test
     void checksBallooningAndGrantFrames() throws IOException {
         assertThat(xm("info", "--check")).isEqualTo("No problems found.\n");
 
