@@ -10,7 +10,9 @@ import java.util.regex.Pattern;
 /** Standard output for much text or binary data. It fails soon after the reader has gone, so that the work stops. */
 public final class Output implements AutoCloseable {
     private static final int BUFFER_BYTES = 64 << 10;
-    private static final Pattern CONTROL = Pattern.compile("\\p{Cc}");
+    /** Control characters, and those that reorder the text around them. */
+    private static final Pattern CONTROL = Pattern.compile("[\\p{Cc}\\x{202A}-\\x{202E}\\x{2066}-\\x{2069}]");
+
 
     private final ByteArrayOutputStream pending = new ByteArrayOutputStream();
 
