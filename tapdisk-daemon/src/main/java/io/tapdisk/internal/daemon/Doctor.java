@@ -59,6 +59,6 @@ final class Doctor {
     }
 
     private static void line(PrintWriter out, String name, Optional<String> obstacle) {
-        out.printf("  %-10s %s%n", name, obstacle.map(reason -> "no: " + reason).orElse("yes"));
+        out.printf("  %-9s %s%n", name, obstacle.map(reason -> "no: " + reason).orElse("yes"));
     }
 }

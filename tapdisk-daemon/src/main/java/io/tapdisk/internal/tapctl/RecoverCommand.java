@@ -38,9 +38,7 @@ final class RecoverCommand extends Subcommand {
         }
         if (byDaemon.isEmpty() && target.isGiven()) {
             throw new DiskException(
-                    Errno.ENODEV,
-                    target
-                            + ": awaits no recovery; only a ublk device or a vhost-user socket whose daemon was killed does");
+                    Errno.ENODEV, target + ": awaits no recovery; only a ublk device whose daemon was killed does");
         }
         List<DiskException> failures = new ArrayList<>();
         for (List<RecoveryRecord> together : byDaemon.values()) {
