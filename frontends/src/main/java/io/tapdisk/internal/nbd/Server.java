@@ -42,7 +42,7 @@ final class Server {
 
     /** Takes over {@code fd}. */
     void listenOn(int fd, Entrance entrance) {
-        listeners.add(new Listener(fd, disk.loop(), connection -> admit(connection, entrance)));
+        listeners.add(new Listener(fd, disk.loop(), "an NBD client", connection -> admit(connection, entrance)));
         listeners.getLast().awaitClients();
     }
 

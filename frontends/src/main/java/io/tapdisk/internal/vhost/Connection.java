@@ -4,6 +4,7 @@ import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.internal.disk.Disk;
 import io.tapdisk.internal.io.Watch;
+import io.tapdisk.internal.sys.Descriptors;
 import io.tapdisk.internal.sys.UnixSockets;
 import io.tapdisk.internal.util.Log;
 
@@ -47,6 +48,13 @@ final class Connection {
 
     boolean isAlive() {
         return state == State.READING || state == State.WAITING;
+    }
+
+    /** The socket is not read while a message waits, which on a paused disk can be for long. */
+    void endIfHungUp() {
+        if (state == State.WAITING && Descriptors.isReady(socket.fd(), Descriptors.POLLRDHUP)) {
+            end();
+        }
     }
 
     private void receive() {

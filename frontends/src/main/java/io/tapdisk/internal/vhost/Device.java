@@ -28,6 +28,9 @@ final class Device {
 
     private static final int LEAST_COST_BYTES = TURN_BYTES / MAX_REQUESTS;
 
+    /** QEMU changes a region by removing it and adding it again, while its guest runs, and nothing marks the last step. */
+    static final int SETTLING_MILLIS = 100;
+
     private final Disk disk;
     private final GuestMemory memory = new GuestMemory();
     private final BufferPool buffers = new BufferPool(BUFFER_BYTES);
@@ -40,6 +43,7 @@ final class Device {
     private final Runnable pump = this::pump;
     private final Runnable afterPump;
     private final Timer nextTurn;
+    private final Timer settled;
     private @Nullable BlockRequest waitingForBuffer;
     private int inHand;
     private int atDisk;
@@ -47,6 +51,7 @@ final class Device {
     private int allowance = TURN_BYTES;
     private boolean writeThrough = true;
     private boolean scheduled;
+    private boolean settling;
     private boolean abandoned;
     private boolean faulted;
 
@@ -59,6 +64,10 @@ final class Device {
             allowance = TURN_BYTES;
             schedule();
         });
+        settled = disk.loop().timer(() -> {
+            settling = false;
+            schedule();
+        });
     }
 
     /** Whoever changes it calls {@link #memoryChanged} before the loop goes on. */
@@ -66,7 +75,13 @@ final class Device {
         return memory;
     }
 
-    void memoryChanged() {
+    /** After a removal, requests and answers wait until the memory has been left alone for a while. */
+    void memoryChanged(boolean byRemoval) {
+        settling |= byRemoval;
+        if (settling) {
+            settled.stop();
+            settled.start(SETTLING_MILLIS);
+        }
         queues.forEach(queue -> queue.locateIn(memory));
         schedule();
     }
@@ -103,7 +118,7 @@ final class Device {
 
     private void pump() {
         scheduled = false;
-        int held = abandoned ? 0 : exchangeOrAbandon();
+        int held = abandoned || settling ? forGuest.size() : exchangeOrAbandon();
         while (!abandoned && !forDisk.isEmpty()) {
             atDisk++;
             disk.submit(forDisk.remove().forceUnitAccess(writeThrough));
@@ -190,6 +205,7 @@ final class Device {
     void abandon() {
         abandoned = true;
         nextTurn.stop();
+        settled.stop();
     }
 
     boolean isIdle() {

@@ -42,8 +42,9 @@ final class EventFd implements AutoCloseable {
         fd = next;
     }
 
+    /** The VMM can make the file blocking again. One that is full is signalled already. */
     void signal() {
-        if (fd != NONE) {
+        if (fd != NONE && Descriptors.isReady(fd, Descriptors.POLLOUT)) {
             Syscall.WRITE.call(fd, COUNTERS, Long.BYTES);
         }
     }

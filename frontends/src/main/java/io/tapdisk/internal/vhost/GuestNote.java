@@ -3,7 +3,11 @@ package io.tapdisk.internal.vhost;
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 
 import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
+import io.tapdisk.ImageName;
+import io.tapdisk.internal.disk.Disk;
 import io.tapdisk.internal.sys.Descriptors;
+import io.tapdisk.internal.sys.FileStatus;
 import io.tapdisk.internal.sys.ThisProcess;
 import io.tapdisk.internal.util.ControlFolder;
 import java.io.IOException;
@@ -18,10 +22,12 @@ import java.util.List;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.Properties;
+import java.util.Random;
 
 /**
- * A file in the control folder that says which VMM has used a disk's socket. If the daemon is killed, that VMM's guest
- * goes on believing its answered writes, so for as long as it lives the disk must be recovered, and not just opened.
+ * A file in the control folder that says which VMM has used a socket, and which image it had there. For as long as that
+ * VMM lives, its guest believes its answered writes and may reconnect. So it must find the same image, and one whose
+ * daemon was killed must be recovered, and not just opened.
  */
 final class GuestNote {
     private static final String PREFIX = "vhost-";
@@ -29,6 +35,11 @@ final class GuestNote {
     private static final String DAEMON = "daemon";
     private static final String VMM = "vmm";
     private static final String BOOT = "boot";
+    private static final String IMAGE = "image";
+    private static final String CONTENT = "content";
+    private static final String CLOSED = "closed";
+    private static final String VOLATILE = "volatile";
+    private static final String NO_TOKEN = PREFIX + "unrecoverable-";
 
     /** The place of {@code starttime} in {@code /proc/PID/stat}, counted from the state. */
     private static final int START_TIME = 19;
@@ -47,6 +58,11 @@ final class GuestNote {
     /** Returns the note for a token, which is blank if none has been written. */
     static GuestNote of(int token) throws DiskException {
         return read(folder().resolve(PREFIX + token));
+    }
+
+    /** Returns a blank note for a disk that cannot be recovered. */
+    static GuestNote withoutToken() throws DiskException {
+        return new GuestNote(folder().resolve(NO_TOKEN + Long.toHexString(new Random().nextLong())));
     }
 
     private static GuestNote read(Path file) throws DiskException {
@@ -72,19 +88,74 @@ final class GuestNote {
     }
 
     /** Returns the socket, if a VMM that has used it may come back. */
-    Optional<Path> awaitedSocket() throws DiskException {
+    Optional<Path> guestsSocket() throws DiskException {
         return isAlive(VMM) ? Optional.of(Path.of(fields.getProperty(SOCKET))) : Optional.empty();
     }
 
+    /** Returns the socket, if its disk would need recovery without a daemon. */
+    Optional<Path> awaitedSocket() throws DiskException {
+        return isClosed() || file.getFileName().toString().startsWith(NO_TOKEN) ? Optional.empty() : guestsSocket();
+    }
+
+    private boolean isClosed() {
+        return fields.containsKey(CLOSED);
+    }
+
     boolean isServed() throws DiskException {
-        return isAlive(DAEMON);
+        return !isClosed() && isAlive(DAEMON);
+    }
+
+    void deleteIfSpent() throws DiskException {
+        if (!isServed() && !isAlive(VMM)) {
+            delete();
+        }
+    }
+
+    /** Fails unless this note's guest would find on {@code disk} all that it has written. */
+    void requireFitForGuest(Disk disk, Path socket) throws DiskException {
+        if (isServed()) {
+            throw new DiskException(Errno.EADDRINUSE, socket + ": another process is listening on this socket");
+        } else if (awaitedSocket().isPresent()) {
+            throw new DiskException(
+                    Errno.EBUSY,
+                    socket + ": a guest awaits another disk here, whose daemon has died; run tap-ctl recover");
+        }
+        String content = fields.getProperty(CONTENT, VOLATILE);
+        boolean lost = content.equals(VOLATILE) || !isClosed();
+        if (lost || !content.equals(contentOf(disk))) {
+            String image = fields.getProperty(IMAGE);
+            String remedy = lost
+                    ? ", whose writes ended with its daemon; stop that VMM"
+                    : disk.name().toString().equals(image)
+                            ? ", which has been replaced since; stop that VMM"
+                            : "; serve that image, or stop that VMM";
+            throw new DiskException(
+                    Errno.EBUSY,
+                    socket + ": a running VMM (pid " + pidOf(VMM) + ") would take this for its disk " + image + remedy
+                            + ". If it has given up the disk, remove " + file);
+        }
+    }
+
+    /** A paused disk has no file open, and may have been given another leaf since it had. */
+    private static String contentOf(Disk disk) {
+        ImageName name = disk.name();
+        return disk.isVolatile()
+                ? VOLATILE
+                : name.type() + " "
+                        + disk.leafIdentity()
+                                .or(() -> FileStatus.identityOf(Path.of(name.location())))
+                                .orElse(name.location());
+    }
+
+    private int pidOf(String role) {
+        String process = fields.getProperty(role);
+        return Integer.parseInt(process.substring(0, process.indexOf(' ')));
     }
 
     private boolean isAlive(String role) throws DiskException {
-        String process = fields.getProperty(role, "");
         return bootId().equals(fields.getProperty(BOOT))
-                && !process.isEmpty()
-                && process.equals(identityOf(Integer.parseInt(process.substring(0, process.indexOf(' ')))));
+                && fields.containsKey(role)
+                && fields.getProperty(role).equals(identityOf(pidOf(role)));
     }
 
     private static String bootId() throws DiskException {
@@ -107,16 +178,42 @@ final class GuestNote {
         }
     }
 
-    void setVmm(int pid, Path socket) throws DiskException {
+    synchronized void setVmm(int pid, Path socket, Disk disk) throws DiskException {
         fields.setProperty(VMM, identityOf(pid));
         fields.setProperty(SOCKET, socket.toString());
-        claim();
+        claim(disk);
     }
 
-    /** Writes the note, with this process as the daemon. */
-    void claim() throws DiskException {
-        fields.setProperty(BOOT, bootId());
-        fields.setProperty(DAEMON, identityOf(ThisProcess.pid()));
+    /** The disk can move on to another image, or be closed again, before that guest has reconnected. */
+    synchronized void inheritGuest(GuestNote earlier, Path socket, Disk disk) throws DiskException {
+        fields.setProperty(VMM, earlier.fields.getProperty(VMM));
+        fields.setProperty(SOCKET, socket.toString());
+        claim(disk);
+        earlier.delete();
+    }
+
+    /** Writes the note, with this process as the daemon, and the disk's present leaf. Without a VMM there is nothing to note. */
+    synchronized void claim(Disk disk) throws DiskException {
+        if (fields.containsKey(VMM)) {
+            fields.setProperty(BOOT, bootId());
+            fields.setProperty(DAEMON, identityOf(ThisProcess.pid()));
+            fields.setProperty(IMAGE, disk.name().toString());
+            fields.setProperty(CONTENT, contentOf(disk));
+            write();
+        }
+    }
+
+    /** From here on the disk needs no recovery, but the socket stays its guest's. */
+    synchronized void markClosed() throws DiskException {
+        fields.setProperty(CLOSED, "");
+        if (isAlive(VMM)) {
+            write();
+        } else {
+            delete();
+        }
+    }
+
+    private void write() throws DiskException {
         Path next = ControlFolder.create(folder()).resolve("new-" + file.getFileName());
         try {
             StringWriter text = new StringWriter();
@@ -128,7 +225,7 @@ final class GuestNote {
         }
     }
 
-    void delete() {
+    private void delete() {
         file.toFile().delete();
     }
 }

@@ -19,7 +19,7 @@ final class Server {
     private static final int MAX_WAITING = 16;
 
     /** A VMM can connect again before we have seen its old connection end. */
-    private static final int NEWCOMER_MILLIS = 1000;
+    static final int NEWCOMER_MILLIS = 1000;
 
     /** Hears of each VMM before it is served. */
     interface Witness {
@@ -42,7 +42,7 @@ final class Server {
         this.deviceId = deviceId;
         this.witness = witness;
         refusal = disk.loop().timer(this::refuseNewcomers);
-        listener = new Listener(fd, disk.loop(), this::admit);
+        listener = new Listener(fd, disk.loop(), "a VMM", this::admit);
         listener.awaitClients();
     }
 
@@ -65,6 +65,9 @@ final class Server {
     }
 
     private void refuseNewcomers() {
+        if (current != null) {
+            current.endIfHungUp();
+        }
         if (liveSession().isPresent()) {
             Log.warn(disk.name() + ": a connection is turned away: the disk has a VMM already");
             closeWaiting();

@@ -229,7 +229,7 @@ final class Session implements AutoCloseable {
                 memory.add(payload.getLong(), payload.getLong(), payload.getLong(), fd, payload.getLong());
             }
         } finally {
-            device.memoryChanged();
+            device.memoryChanged(message.request() == Protocol.REM_MEM_REG);
         }
     }
 

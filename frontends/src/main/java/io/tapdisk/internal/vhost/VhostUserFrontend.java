@@ -4,6 +4,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
+import io.tapdisk.ImageName;
 import io.tapdisk.driver.Request;
 import io.tapdisk.internal.disk.Command;
 import io.tapdisk.internal.disk.Disk;
@@ -13,6 +14,7 @@ import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.frontend.Attachment;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.internal.frontend.Recovery;
+import io.tapdisk.internal.sys.Descriptors;
 import io.tapdisk.internal.sys.FileStatus;
 import io.tapdisk.internal.sys.SocketFile;
 import io.tapdisk.internal.sys.UnixSockets;
@@ -20,6 +22,7 @@ import io.tapdisk.internal.util.Log;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Objects;
 import java.util.Optional;
 import java.util.OptionalInt;
 import java.util.concurrent.CompletableFuture;
@@ -40,26 +43,40 @@ public final class VhostUserFrontend implements Frontend, Recovery {
     public Attachment attach(DiskThread disk, Frontend.Options options) throws DiskException {
         Path given = options.socket().orElseThrow(() -> new DiskException(Errno.EINVAL, "vhost-user needs a socket"));
         Path socket = Path.of(LinuxStorage.absolute(given.toString()));
-        for (Path orphan : orphans()) {
-            if (orphan.equals(socket) || FileStatus.isSameFile(orphan, socket)) {
-                throw new DiskException(
-                        Errno.EBUSY,
-                        socket + ": a guest awaits another disk here, whose daemon has died; run tap-ctl recover");
+        List<GuestNote> earlier = new ArrayList<>();
+        for (GuestNote other : GuestNote.all()) {
+            other.deleteIfSpent();
+            if (other.guestsSocket().filter(used -> isSamePlace(used, socket)).isPresent()) {
+                other.requireFitForGuest(disk.disk(), socket);
+                earlier.add(other);
             }
         }
-        return listen(
-                disk, socket, options.token() == 0 ? Optional.empty() : Optional.of(GuestNote.of(options.token())));
+        GuestNote note = options.token() == 0 ? GuestNote.withoutToken() : GuestNote.of(options.token());
+        int fd = UnixSockets.listen(socket);
+        try {
+            for (GuestNote other : earlier) {
+                note.inheritGuest(other, socket, disk.disk());
+            }
+        } catch (DiskException e) {
+            new SocketFile(socket).remove();
+            Descriptors.close(fd);
+            throw e;
+        }
+        return serve(disk, fd, socket, note);
+    }
+
+    /** A socket that was closed has no file to compare. */
+    private static boolean isSamePlace(Path one, Path other) {
+        return one.equals(other)
+                || FileStatus.isSameFile(one, other)
+                || (Objects.equals(one.getFileName(), other.getFileName())
+                        && FileStatus.isSameFile(one.resolveSibling("."), other.resolveSibling(".")));
     }
 
     /** The guest's serial number is the socket's name, which stays the same over snapshots and restarts. */
-    private static Attachment listen(DiskThread thread, Path socket, Optional<GuestNote> note) throws DiskException {
+    private static Attachment serve(DiskThread thread, int fd, Path socket, GuestNote note) throws DiskException {
         byte[] deviceId = String.valueOf(socket.getFileName()).getBytes(UTF_8);
-        Server.Witness witness = pid -> {
-            if (note.isPresent()) {
-                note.get().setVmm(pid, socket);
-            }
-        };
-        int fd = UnixSockets.listen(socket);
+        Server.Witness witness = pid -> note.setVmm(pid, socket, thread.disk());
         return new Listening(
                 new SocketFile(socket), thread, thread.call(disk -> new Server(fd, disk, deviceId, witness)), note);
     }
@@ -77,11 +94,8 @@ public final class VhostUserFrontend implements Frontend, Recovery {
     @Override
     public Optional<Path> device(int token) throws DiskException {
         GuestNote note = GuestNote.of(token);
-        Optional<Path> socket = note.awaitedSocket();
-        if (socket.isEmpty() && !note.isServed()) {
-            note.delete();
-        }
-        return socket;
+        note.deleteIfSpent();
+        return note.awaitedSocket();
     }
 
     @Override
@@ -89,15 +103,15 @@ public final class VhostUserFrontend implements Frontend, Recovery {
         GuestNote note = GuestNote.of(options.token());
         Path socket = note.awaitedSocket()
                 .orElseThrow(() -> new DiskException(Errno.ENODEV, disk.disk().name() + ": its VMM has ended"));
-        note.claim();
-        return listen(disk, socket, Optional.of(note));
+        note.claim(disk.disk());
+        return serve(disk, UnixSockets.listen(socket), socket, note);
     }
 
     @Override
     public void giveUp(int token) throws DiskException {
         GuestNote note = GuestNote.of(token);
         Optional<Path> socket = note.awaitedSocket();
-        note.delete();
+        note.markClosed();
         if (socket.isPresent() && UnixSockets.isStale(socket.get())) {
             socket.get().toFile().delete();
         }
@@ -118,7 +132,7 @@ public final class VhostUserFrontend implements Frontend, Recovery {
         return sockets;
     }
 
-    private record Listening(SocketFile socket, DiskThread thread, Server server, Optional<GuestNote> note)
+    private record Listening(SocketFile socket, DiskThread thread, Server server, GuestNote note)
             implements Attachment {
         @Override
         public String address() {
@@ -128,6 +142,15 @@ public final class VhostUserFrontend implements Frontend, Recovery {
         @Override
         public Path node() {
             return socket.path();
+        }
+
+        @Override
+        public void imageChanged(ImageName image) {
+            try {
+                note.claim(thread.disk());
+            } catch (DiskException e) {
+                Log.warn(e.getMessage());
+            }
         }
 
         @Override
@@ -149,10 +172,14 @@ public final class VhostUserFrontend implements Frontend, Recovery {
         public void detach() throws DiskException {
             socket.remove();
             Steps.await(thread.call(_ -> server.stop()));
-            if (note.isPresent()) {
-                // The guest may go on with a later daemon, so the note stays until its writes no longer need recovery.
-                Steps.await(thread.call(LastFlush::start));
-                note.get().delete();
+            // The guest may go on with a later daemon, so the note stays open until its writes no longer need recovery.
+            Steps.await(thread.call(LastFlush::start));
+            try {
+                note.claim(thread.disk());
+                note.markClosed();
+            } catch (DiskException e) {
+                // A note that is left open keeps every disk from that guest, which is safe.
+                Log.warn(e.getMessage());
             }
         }
     }

@@ -7,6 +7,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.tapdisk.Errno;
 import io.tapdisk.internal.disk.Steps;
+import io.tapdisk.internal.sys.Descriptors;
 import io.tapdisk.internal.sys.Memory;
 import io.tapdisk.internal.sys.Syscall;
 import io.tapdisk.internal.sys.UnixSockets;
@@ -179,6 +180,21 @@ class UntrustedGuestTest {
         UnixSockets.send(bench.vmm.socket, Arrays.copyOf(message, 15));
         bench.attachment.detach();
         bench.vmm.awaitHangUp();
+    }
+
+    @Test
+    void aFullCallEventFdThatIsMadeBlockingAgainHoldsNothingUp() throws IOException {
+        Ring ring = bench.boot(Vmm.PLAIN);
+        bench.settle();
+        Ring.drain(ring.call);
+        Ring.add(ring.call, -2);
+        Descriptors.setFlags(ring.call, 0);
+        try {
+            assertThat(List.of(ring.run(Ring.FLUSH, 0), ring.run(Ring.FLUSH, 0)))
+                    .containsOnly(0);
+        } finally {
+            Ring.drain(ring.call);
+        }
     }
 
     @Test

@@ -24,6 +24,7 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.Random;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeUnit;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
@@ -243,6 +244,50 @@ class VhostUserTest {
         bench.vmm.tell(37, Vmm.region(bench.ram), bench.ram.fd);
         ring.awaitAll();
         assertThat(ring.statusIn(status)).isZero();
+    }
+
+    @Test
+    void aRequestMadeWhileItsRegionIsReplacedWaitsForIt() throws IOException {
+        bench.boot(Vmm.PLAIN);
+        Ram other = bench.own(new Ram(0, 4096));
+        bench.vmm.tell(37, Vmm.region(other), other.fd);
+        // A try counts only if this machine ran it as fast as a VMM must.
+        for (int attempt = 0; attempt < 200; attempt++) {
+            Ring ring = bench.vmm.start(0, bench.newRing(), 0);
+            Buffer status = new Buffer(other.store(filled(1, Ring.UNANSWERED)), 1, Ring.WRITE);
+            long start = System.nanoTime();
+            bench.vmm.tell(38, Vmm.region(other));
+            ring.offer(ring.chain(List.of(ring.out(Ring.header(Ring.FLUSH, 0)), status)), false);
+            bench.settle();
+            bench.vmm.tell(37, Vmm.region(other), other.fd);
+            if (System.nanoTime() - start < TimeUnit.MILLISECONDS.toNanos(Device.SETTLING_MILLIS)) {
+                assertThat(Ring.drain(ring.error)).isZero();
+                ring.awaitAll();
+                assertThat(other.get(status.address(), 1)).containsExactly(0);
+                return;
+            }
+        }
+        throw new AssertionError("no try was fast enough");
+    }
+
+    @Test
+    void aVmmThatDiedWhileItsStopWaitedDoesNotKeepItsSuccessorOut() throws IOException {
+        Ring ring = bench.boot(Vmm.PLAIN);
+        bench.disk.pause();
+        ring.start(Ring.OUT, 0, ring.out(filled(512, 1)));
+        bench.settle();
+        bench.vmm.send(11, longs(0));
+        bench.settle();
+        bench.vmm.hangUp();
+        Vmm next = bench.connect();
+        next.send(17, longs());
+        bench.settle();
+        CompletableFuture<Boolean> pastRefusal = new CompletableFuture<>();
+        bench.disk.run(
+                disk -> disk.loop().timer(() -> pastRefusal.complete(true)).start(Server.NEWCOMER_MILLIS + 50));
+        pastRefusal.join();
+        bench.disk.resume(bench.disk.disk().name());
+        assertThat(next.reply(17).getLong()).isEqualTo(256);
     }
 
     /** QEMU stops a ring with request 11, and Cloud Hypervisor with 18. */

@@ -11,11 +11,13 @@ public final class Listener {
     private static final int ACCEPT_RETRY_MILLIS = 100;
 
     private final Watch socket;
+    private final String client;
     private final IntConsumer onConnection;
     private final Timer retry;
 
-    /** Takes over {@code fd}. */
-    public Listener(int fd, EventLoop loop, IntConsumer onConnection) {
+    /** Takes over {@code fd}. {@code client} is what the log calls one. */
+    public Listener(int fd, EventLoop loop, String client, IntConsumer onConnection) {
+        this.client = client;
         this.onConnection = onConnection;
         socket = new Watch(fd, loop, this::acceptWaiting);
         retry = loop.timer(this::awaitClients);
@@ -30,7 +32,7 @@ public final class Listener {
         if (connection >= 0) {
             onConnection.accept(connection);
         } else if (connection != -Errno.EAGAIN) {
-            Log.warn("cannot accept a client: " + Errno.describe(-connection));
+            Log.warn("cannot accept " + client + ": " + Errno.describe(-connection));
             retry.start(ACCEPT_RETRY_MILLIS);
             return;
         }

@@ -3,6 +3,8 @@ package io.tapdisk.internal.sys;
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import java.lang.foreign.Arena;
+import java.lang.foreign.MemorySegment;
+import java.lang.foreign.ValueLayout;
 import java.nio.file.Path;
 
 /** Opening and closing file descriptors. */
@@ -27,9 +29,15 @@ public final class Descriptors {
     public static final int FALLOC_FL_PUNCH_HOLE = 0x02;
     public static final int FALLOC_FL_ZERO_RANGE = 0x10;
 
+    public static final int POLLOUT = 4;
+    public static final int POLLRDHUP = 0x2000;
+
     private static final int F_SETFL = 4;
     private static final int LOCK_EX = 2;
     private static final int LOCK_NB = 4;
+
+    /** Holds a {@code pollfd}, and then a timeout of zero. */
+    private static final ThreadLocal<MemorySegment> POLL_ARGUMENTS = new ThreadLocal<>();
 
     private Descriptors() {}
 
@@ -62,6 +70,17 @@ public final class Descriptors {
     /** Replaces the status flags, such as {@link #O_DIRECT}. Returns false if the file refuses them. */
     public static boolean setFlags(int fd, int flags) {
         return Syscall.FCNTL.call(fd, F_SETFL, flags) == 0;
+    }
+
+    /** Returns true if one of the events holds now, or the file has failed. It neither waits nor makes garbage. */
+    public static boolean isReady(int fd, int events) {
+        if (POLL_ARGUMENTS.get() == null) {
+            POLL_ARGUMENTS.set(Arena.ofAuto().allocate(ValueLayout.JAVA_LONG, 3));
+        }
+        long pollfd = POLL_ARGUMENTS.get().address();
+        Memory.putInt(pollfd, fd);
+        Memory.putInt(pollfd + Integer.BYTES, events);
+        return Syscall.PPOLL.call(pollfd, 1, pollfd + Long.BYTES) > 0;
     }
 
     /** Opens a file or folder and waits for its {@code flock} lock, which closing the descriptor releases. */
