@@ -20,7 +20,9 @@ record GuestWork(Lab lab, String backend) {
         return """
                 rm -rf files disk.raw; mkdir files
                 tapdisk-img convert -O raw %s disk.raw >&2
-                e2fsck -E journal_only -y disk.raw >&2; e2fsck -fn disk.raw >&2; debugfs -R 'rdump / files' disk.raw >&2
+                # A file system that was left mounted has a journal to replay, and that flag.
+                e2fsck -E journal_only -y disk.raw >&2; debugfs -w -R 'feature -orphan_present' disk.raw >&2
+                e2fsck -fn disk.raw >&2; debugfs -R 'rdump / files' disk.raw >&2
                 """.formatted(image);
     }
 
@@ -75,7 +77,7 @@ record GuestWork(Lab lab, String backend) {
                 mkdir /mnt/after; cd /mnt/after
                 (n=0; until [ -e /tmp/enough ]; do
                   n=$((n + 1)); head -c 9000 /dev/urandom | tee $n | md5sum | sed "s|-|after/$n|" >>/tmp/sums
-                  fsync $n; sleep 0.7
+                  sync $n; sleep 0.7
                 done; touch /tmp/done) &
                 """);
         assertThat(lab.run("xmsnap worker a.vhd; md5sum a.vhd.snap1 >frozen")).isEqualTo("/scratch/test/a.vhd.snap1");

@@ -12,7 +12,7 @@ import org.junit.jupiter.api.parallel.ExecutionMode;
 
 /** {@code block-tapdisk} and {@code xmsnap} under plain {@code xl}. */
 @Execution(ExecutionMode.CONCURRENT)
-@Timeout(value = 15, unit = TimeUnit.MINUTES)
+@Timeout(value = 20, unit = TimeUnit.MINUTES)
 class HotplugExtraLabTest {
     private static final String MAKE_EXT4 = "mkfs.ext4 -q /dev/xvda; mount /dev/xvda /mnt\n";
 

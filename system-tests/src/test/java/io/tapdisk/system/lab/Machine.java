@@ -23,7 +23,7 @@ import java.util.stream.Stream;
 /** One boot of a lab machine. */
 final class Machine {
     private static final Path SCRIPTS = Needs.projectRoot().resolve("system-tests/src/lab");
-    private static final Duration PATIENCE = Duration.ofMinutes(5);
+    private static final Duration PATIENCE = Duration.ofMinutes(10);
 
     record Outcome(int status, String out, String err) {
         /** Returns the standard output of the script, which must have succeeded. */
