@@ -19,7 +19,7 @@ class ArchitectureTest {
     private static final String[] DRIVERS = internal("aio", "ram", "vhd", "qcow");
     private static final String[] FRONT_ENDS = internal("nbd", "fuse", "ublk", "blktap", "blkif", "vhost");
     private static final String[] DAEMON =
-            internal("cli", "control", "daemon", "tapctl", "xenstore", "tapback", "config", "xm");
+            internal("cli", "control", "daemon", "tapctl", "xenstore", "tapback", "config", "xm", "xmsnap");
 
     private static String[] internal(String... names) {
         return Arrays.stream(names)
