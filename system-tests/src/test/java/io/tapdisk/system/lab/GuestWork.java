@@ -15,11 +15,25 @@ record GuestWork(Lab lab, String backend) {
     static final String STATS =
             "disk=$(basename /run/blktap-control/nbd[0-9]*); disk=${disk#nbd}; tap-ctl stats -p ${disk%.*} -m ${disk#*.}";
 
+    static GuestWork throughBlkback(Lab lab) {
+        lab.run("""
+                pid=/run/blktap-control/tapback.pid
+                [[ ! -e $pid ]] || flock -n $pid true || { kill $(<$pid); flock -w 60 $pid true; }
+                """);
+        return new GuestWork(lab, "vbd");
+    }
+
+    /** {@code xm} takes this route while tapback runs. */
+    static GuestWork throughTapback(Lab lab) {
+        lab.run("pgrep -x java || tapback");
+        return new GuestWork(lab, "vbd3");
+    }
+
     /** Leaves the image's files in the folder {@code files}. It is for {@link Lab#inspect}. */
     static String extract(String image) {
         return """
                 rm -rf files disk.raw; mkdir files
-                tapdisk-img convert -O raw %s disk.raw >&2
+                tapdisk-img convert -O raw vhd:%s disk.raw >&2
                 # A file system that was left mounted has a journal to replay, and that flag.
                 e2fsck -E journal_only -y disk.raw >&2; debugfs -w -R 'feature -orphan_present' disk.raw >&2
                 e2fsck -fn disk.raw >&2; debugfs -R 'rdump / files' disk.raw >&2
@@ -77,7 +91,7 @@ record GuestWork(Lab lab, String backend) {
                 mkdir /mnt/after; cd /mnt/after
                 (n=0; until [ -e /tmp/enough ]; do
                   n=$((n + 1)); head -c 9000 /dev/urandom | tee $n | md5sum | sed "s|-|after/$n|" >>/tmp/sums
-                  sync $n; sleep 0.7
+                  sync $n; sleep 0.2
                 done; touch /tmp/done) &
                 """);
         assertThat(lab.run("xmsnap worker a.vhd; md5sum a.vhd.snap1 >frozen")).isEqualTo("/scratch/test/a.vhd.snap1");

@@ -152,7 +152,7 @@ class HotplugExtraLabTest {
         // Version 1 names its parent by an absolute path, so these are read where they are.
         assertThat(lab.run("""
                 for image in a.qcow.snap1 a.qcow.snap2; do
-                  tapdisk-img convert -O raw $image disk.raw >&2; mount -o loop disk.raw mnt; cat mnt/note; umount mnt; rm disk.raw
+                  tapdisk-img convert -O raw qcow:$image disk.raw >&2; mount -o loop disk.raw mnt; cat mnt/note; umount mnt; rm disk.raw
                 done
                 """)).isEqualTo("1\n2");
     }
