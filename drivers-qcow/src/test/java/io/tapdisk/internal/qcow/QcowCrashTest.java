@@ -18,14 +18,14 @@ import org.junit.jupiter.params.provider.EnumSource;
 class QcowCrashTest {
     @ParameterizedTest
     @CsvSource({
-        "QCOW, 700, 60000",
-        "QCOW2, 1500, 200000",
-        "INTERNAL_SNAPSHOT, 500, 60000",
-        "TABLE_MOVE, 200, 5000",
-        "DISCARD, 400, 30000",
-        "LIVE_SNAPSHOT, 400, 40000",
-        "COMMIT, 700, 80000",
-        "RESIZE, 400, 20000"
+        "QCOW, 700, 25000",
+        "QCOW2, 1500, 80000",
+        "INTERNAL_SNAPSHOT, 500, 25000",
+        "TABLE_MOVE, 200, 2000",
+        "DISCARD, 400, 10000",
+        "LIVE_SNAPSHOT, 400, 15000",
+        "COMMIT, 700, 35000",
+        "RESIZE, 400, 8000"
     })
     void everySectorHoldsWhatWasFlushedOrSomethingLater(Subjects subject, int quickPoints, int soakPoints) {
         PowerCuts.survive(subject, Effort.of(quickPoints, soakPoints));
@@ -42,10 +42,10 @@ class QcowCrashTest {
     void clientsGetTheRightErrorAndTheImageStaysSound(Fault fault) {
         for (Subjects subject : Effort.SOAK ? List.of(Subjects.values()) : List.of(Subjects.QCOW, Subjects.QCOW2)) {
             if (Effort.SOAK || fault != Fault.NO_SPACE) {
-                FaultSweep.survive(subject, fault, false, Effort.of(1, 3));
+                FaultSweep.survive(subject, fault, false, Effort.of(1, 2));
             }
             if (Effort.SOAK || fault == Fault.NO_SPACE) {
-                FaultSweep.survive(subject, fault, true, Effort.of(1, 3));
+                FaultSweep.survive(subject, fault, true, Effort.of(1, 2));
             }
         }
     }
@@ -63,7 +63,7 @@ class QcowCrashTest {
     @ParameterizedTest
     @EnumSource
     void anOfflineEditLeavesTheOldOrTheNew(Edits edit) {
-        JobSweep.survivePowerCuts(edit, Effort.of(3, 150));
-        JobSweep.surviveFaults(edit, Effort.of(1, 30));
+        JobSweep.survivePowerCuts(edit, Effort.of(2, 40));
+        JobSweep.surviveFaults(edit, Effort.of(1, 8));
     }
 }

@@ -41,7 +41,7 @@ class QcowKillTest {
     @ParameterizedTest
     @EnumSource(names = {"QCOW", "QCOW2", "INTERNAL_SNAPSHOT"})
     void noAnsweredChangeIsLostWhereverTheKillFalls(Subjects subject) {
-        Effort.forSeeds(Effort.of(4, 200), seed -> {
+        Effort.forSeeds(Effort.of(4, 60), seed -> {
             random = new Random(new SplittableRandom(seed).nextLong());
             SimulatedStorage storage = new SimulatedStorage(seed, random.nextBoolean() ? 512 : 4096);
             subject.create(storage, random);

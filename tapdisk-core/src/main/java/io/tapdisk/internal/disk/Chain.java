@@ -7,6 +7,7 @@ import io.tapdisk.driver.Access;
 import io.tapdisk.driver.Completion;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.Request;
+import io.tapdisk.internal.file.AlignedFile;
 import io.tapdisk.internal.stats.LayerActivity;
 import io.tapdisk.internal.util.Log;
 import io.tapdisk.internal.util.Pool;
@@ -142,6 +143,20 @@ final class Chain {
 
     Pool<ChainRequest> requests() {
         return requests;
+    }
+
+    /** Returns true if a sync has failed in a layer from {@code first} on that is being written, so that it may read wrongly. */
+    boolean mayHaveLostChanges(int first) {
+        for (int depth = first; depth < depth(); depth++) {
+            Layer layer = layer(depth);
+            if (layer.access() == Access.WRITE
+                    && !layer.files().isEmpty()
+                    && layer.files().getFirst() instanceof AlignedFile file
+                    && file.hasFailedSync()) {
+                return true;
+            }
+        }
+        return false;
     }
 
     boolean isVolatile() {

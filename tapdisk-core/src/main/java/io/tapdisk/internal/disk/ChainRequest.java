@@ -1,5 +1,6 @@
 package io.tapdisk.internal.disk;
 
+import io.tapdisk.Errno;
 import io.tapdisk.driver.Completion;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.Request;
@@ -11,6 +12,8 @@ import org.jspecify.annotations.Nullable;
 
 /** A request on its way down a chain. This is the one place where the chain is walked. */
 final class ChainRequest implements Request, Placeable {
+    private static final int NOT_COPYING = -1;
+
     private final Chain chain;
 
     private Kind kind = Kind.READ;
@@ -26,6 +29,10 @@ final class ChainRequest implements Request, Placeable {
 
     private int unansweredParts;
     private int firstError;
+
+    /** The layer for whose copy on write this reads, if any. */
+    private int copyingDepth;
+
     private @Nullable Completion done;
     private Chain.@Nullable ExtentListener extentListener;
     private long place;
@@ -46,6 +53,7 @@ final class ChainRequest implements Request, Placeable {
         whole = this;
         unansweredParts = 1;
         firstError = 0;
+        copyingDepth = NOT_COPYING;
         return this;
     }
 
@@ -158,6 +166,7 @@ final class ChainRequest implements Request, Placeable {
                 "a read must be whole sectors of the image");
         ChainRequest read = chain.requests().take().begin(Kind.READ, from, bytes, target, finished);
         read.depth = depth;
+        read.copyingDepth = depth;
         chain.activity(depth).pending().add(1);
         chain.image(depth).read(read);
     }
@@ -197,7 +206,10 @@ final class ChainRequest implements Request, Placeable {
         origin.firstError = origin.firstError == 0 ? errno : origin.firstError;
         if (--origin.unansweredParts == 0) {
             chain.requests().give(origin);
-            Objects.requireNonNull(origin.done).complete(origin.firstError);
+            // A merge's base may have lost what it has moved, and a copy would make that loss last.
+            boolean isDoubtful =
+                    origin.copyingDepth != NOT_COPYING && chain.mayHaveLostChanges(origin.copyingDepth + 1);
+            Objects.requireNonNull(origin.done).complete(isDoubtful ? Errno.EIO : origin.firstError);
         }
     }
 

@@ -1,6 +1,7 @@
 package io.tapdisk.internal.disk;
 
 import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.Request;
 import io.tapdisk.driver.Timer;
@@ -239,8 +240,9 @@ final class Copier implements AutoCloseable {
 
         @Override
         protected void completed(int errno) {
-            if (errno != 0) {
-                fail(errno);
+            // What the source has lost would otherwise replace good data in the target.
+            if (errno != 0 || route.source().chain().mayHaveLostChanges(0)) {
+                fail(errno != 0 ? errno : Errno.EIO);
                 return;
             }
             switch (stage) {

@@ -236,6 +236,10 @@ public final class AlignedFile implements ImageFile {
         Syscall.check(-syncs.execute(), path() + ": cannot sync");
     }
 
+    public boolean hasFailedSync() {
+        return syncs.hasFailed();
+    }
+
     Path realPath() {
         return raw.realPath();
     }

@@ -31,6 +31,10 @@ final class Syncs {
         return record(raw.execute(Operation.calling(_ -> {}).prepare(Operation.Kind.SYNC, 0, 0, 0)));
     }
 
+    boolean hasFailed() {
+        return failure != 0;
+    }
+
     private void start() {
         covered = waiting.size();
         raw.submit(operation.prepare(Operation.Kind.SYNC, 0, 0, 0));
