@@ -1,15 +1,29 @@
 package io.tapdisk.internal.qcow;
 
+import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
+import io.tapdisk.internal.disk.Merge;
+import io.tapdisk.internal.disk.MergePlan;
+import io.tapdisk.internal.disk.Pace;
+import io.tapdisk.internal.io.Operation;
+import io.tapdisk.testing.DiskClient;
 import io.tapdisk.testing.Effort;
 import io.tapdisk.testing.Rotating;
+import io.tapdisk.testing.SectorHistory;
+import io.tapdisk.testing.SimulatedStorage;
 import io.tapdisk.testing.crash.Fault;
 import io.tapdisk.testing.crash.FaultSweep;
 import io.tapdisk.testing.crash.JobSweep;
 import io.tapdisk.testing.crash.PowerCuts;
 import io.tapdisk.testing.crash.Saboteur;
+import io.tapdisk.testing.crash.Subject;
+import java.util.Arrays;
 import java.util.List;
+import java.util.Optional;
+import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.EnumSource;
@@ -58,6 +72,29 @@ class QcowCrashTest {
                     .hasMessageMatching(
                             "(?s)replay with -Dseed=\\d+: .*(sector \\d+ holds|entry at offset|refcount=).*");
         }
+    }
+
+    @Test
+    void aMergeDoesNotCopyWhatAFailedSyncHasLost() throws DiskException {
+        SimulatedStorage storage = new SimulatedStorage(1, 512);
+        storage.create(
+                Images.LEAF,
+                Images.plain(Subjects.BYTES, Optional.of(Images.raw(storage, "/base", Subject.SECTORS)), 3, 4096));
+        byte[] before = Images.read(storage, Subjects.LEAF);
+        DiskClient client = Images.open(storage, Subjects.LEAF);
+        client.write(0, Arrays.copyOf(before, 4096));
+        Merge merge = Merge.start(client.disk(), new MergePlan(0, 1, true, new Pace(4096, 1, 1 << 20, 16384)));
+        client.disk().loop().runUntil(() -> merge.status().copiedBytes() > 0);
+
+        // The rest of this cluster is copied into the leaf, which loses it while the merge waits for its next turn.
+        client.write(4096, SectorHistory.stamped(8, 1, Subject.FIRST_VERSION));
+        storage.beforeEachOperation(operation -> operation.kind() == Operation.Kind.SYNC ? Errno.EIO : 0);
+        assertThat(client.flush()).isEqualTo(Errno.EIO);
+        storage.beforeEachOperation(_ -> 0);
+
+        assertThatThrownBy(() -> client.await(merge.result())).hasMessageContaining("Input/output error");
+        assertThat(Arrays.mismatch(storage.medium("/base").content().read(0, before.length), before))
+                .isEqualTo(-1);
     }
 
     @ParameterizedTest
