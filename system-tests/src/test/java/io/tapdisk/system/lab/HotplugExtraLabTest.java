@@ -58,6 +58,8 @@ class HotplugExtraLabTest {
     void readersShareAnImageAndAWriterIsAlone() {
         lab.bringIn("vhd-util create -n a.vhd -s 8; truncate -s 1M b.raw");
         Guest guest = guestOn("vhd", "a.vhd").start();
+        // A kernel that is still booting would wait for the disk that is refused.
+        guest.awaitDisk("xvda");
         assertThat(attach("xvdb", "w", "vhd:/scratch/test/./a.vhd").err()).contains("a.vhd: in use");
         assertThat(lab.run("""
                 export XENBUS_PATH=scratch; xenstore-write scratch/params vhd:$PWD/a.vhd scratch/mode r
