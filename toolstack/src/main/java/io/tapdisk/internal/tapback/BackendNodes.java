@@ -93,8 +93,9 @@ record BackendNodes(Xenstore store, GuestDevice guest, XenbusState state, boolea
         return text("hotplug-status").equals("connected");
     }
 
+    /** No script opens an image for a device that is being removed, or that a failed removal has left. */
     boolean awaitsScript() throws DiskException {
-        return text("hotplug-status").isEmpty();
+        return online && text("hotplug-status").isEmpty();
     }
 
     /** The script names a disk by its NBD socket. */

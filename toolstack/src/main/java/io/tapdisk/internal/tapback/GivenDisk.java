@@ -30,6 +30,26 @@ record GivenDisk(RunningDisk disk, String token) {
         }
     }
 
+    /** Returns a device of another machine's that has this disk already, if either would write to it. */
+    Optional<GuestDevice> rivalOf(BackendNodes newcomer) throws DiskException {
+        for (GuestDevice guest : BackendNodes.devices(newcomer.store())) {
+            Optional<BackendNodes> other = BackendNodes.read(newcomer.store(), guest);
+            if (other.isPresent() && excludes(other.get(), newcomer)) {
+                return Optional.of(guest);
+            }
+        }
+        return Optional.empty();
+    }
+
+    /** The token is read last, so that a device which is removed meanwhile does not count. */
+    private boolean excludes(BackendNodes other, BackendNodes newcomer) throws DiskException {
+        return other.online()
+                && other.tapdisk().equals(Optional.of(disk))
+                && !(other.terms().readOnly() && newcomer.terms().readOnly())
+                && !other.machine().equals(newcomer.machine())
+                && other.token().equals(token);
+    }
+
     private boolean isWanted(Xenstore store) throws DiskException {
         boolean mayBeTaken = false;
         for (GuestDevice guest : BackendNodes.devices(store)) {

@@ -9,7 +9,9 @@ import io.tapdisk.internal.frontend.GuestDevice;
 import io.tapdisk.internal.frontend.RingTerms;
 import io.tapdisk.internal.util.Log;
 import io.tapdisk.internal.xenstore.Xenstore;
+import java.util.ArrayDeque;
 import java.util.Optional;
+import java.util.Queue;
 import java.util.concurrent.CompletableFuture;
 
 /**
@@ -18,6 +20,9 @@ import java.util.concurrent.CompletableFuture;
  */
 final class Handshake {
     private static final int REPORTS_IN_FULL = 4;
+
+    /** Of two rivals that are given one disk at once, only one may find it free. No tapdisk is asked while this is held. */
+    private static final Object CLAIMS = new Object();
 
     private final Xenstore store;
     private final Tapdisks tapdisks;
@@ -29,6 +34,9 @@ final class Handshake {
 
     /** Done once the holder must be asked how things stand. */
     private CompletableFuture<?> news = CompletableFuture.allOf();
+
+    /** Disks that the device had before it was removed. It may have been added again since. */
+    private final Queue<GivenDisk> former = new ArrayDeque<>();
 
     private Optional<GivenDisk> given = Optional.empty();
     private Optional<Xenstore.Watch> frontendWatch = Optional.empty();
@@ -46,16 +54,22 @@ final class Handshake {
     /** Returns false if the device is gone, and nothing is held for it. After a failure the step is to be repeated. */
     boolean step() throws DiskException {
         Optional<BackendNodes> found = BackendNodes.read(store, guest);
-        if (found.isEmpty()) {
+        if (found.isPresent()) {
+            follow(found.get());
+        } else {
             release();
             stopWatching();
-            if (given.isPresent()) {
-                given.get().destroyIfAbandoned(store, tapdisks);
-                given = Optional.empty();
-            }
-            return false;
+            given.ifPresent(former::add);
+            given = Optional.empty();
         }
-        BackendNodes backend = found.get();
+        // Last, since it waits for scripts, and this device's own runs only once we have answered.
+        for (; !former.isEmpty(); former.remove()) {
+            former.element().destroyIfAbandoned(store, tapdisks);
+        }
+        return found.isPresent();
+    }
+
+    private void follow(BackendNodes backend) throws DiskException {
         if (!seen) {
             String token = backend.token();
             holder = backend.tapdisk();
@@ -65,8 +79,11 @@ final class Handshake {
         if (frontendWatch.isEmpty()) {
             frontendWatch = Optional.of(store.watch(backend.frontend().statePath(), _ -> wake.run()));
         }
+        // The disk is identified as soon as it is open, whatever state the guest has chosen.
+        if (backend.online() && backend.isPlugged() && backend.token().isEmpty()) {
+            identify(backend);
+        }
         advance(backend, backend.frontend().state());
-        return true;
     }
 
     /** Disconnects a ring that was found at the start, if its device was removed while no tapback ran. */
@@ -74,7 +91,7 @@ final class Handshake {
         Optional<BackendNodes> backend = BackendNodes.read(store, guest);
         if (backend.isEmpty() || !backend.get().tapdisk().equals(Optional.of(found.disk()))) {
             tapdisks.disconnect(found.disk(), guest);
-            found.destroyIfAbandoned(store, tapdisks);
+            former.add(found);
         }
     }
 
@@ -118,12 +135,11 @@ final class Handshake {
     }
 
     private void connectWhenReady(BackendNodes backend, boolean isOffered) throws DiskException {
-        // The disk is identified as soon as it is open, and not when the guest chooses to connect.
-        if (!backend.isPlugged() || !(isOffered || backend.token().isEmpty())) {
+        if (!isOffered || !backend.isPlugged()) {
             return;
         }
         Optional<RingStatus> status = identify(backend);
-        if (isOffered && !(status.isPresent() && connect(backend, status.get()))) {
+        if (!(status.isPresent() && connect(backend, status.get()))) {
             backend.enter(XenbusState.CLOSING);
         }
     }
@@ -202,11 +218,34 @@ final class Handshake {
             }
             return Optional.empty();
         }
-        if (known.isEmpty()) {
-            backend.setToken(status.token());
+        GivenDisk found = new GivenDisk(disk.get(), status.token());
+        if (known.isEmpty() && !claim(backend, found)) {
+            return Optional.empty();
         }
-        given = Optional.of(new GivenDisk(disk.get(), status.token()));
+        given = Optional.of(found);
         return Optional.of(status);
+    }
+
+    /**
+     * The script compares paths by their spelling, and a tapdisk knows only of guests that have a ring at the moment. So the
+     * device that was identified first keeps the disk, also while its guest boots or starts over.
+     */
+    private boolean claim(BackendNodes backend, GivenDisk disk) throws DiskException {
+        Optional<GuestDevice> rival;
+        synchronized (CLAIMS) {
+            // One that another tapback has connected has no token, but was there first.
+            rival = backend.state() == XenbusState.CONNECTED ? Optional.empty() : disk.rivalOf(backend);
+            if (rival.isEmpty()) {
+                backend.setToken(disk.token());
+                return true;
+            }
+        }
+        fail(
+                backend,
+                "its image is in use by " + rival.get()
+                        + "; guests can share a disk only if none of them writes to it");
+        backend.disownTapdisk();
+        return false;
     }
 
     private void release() throws DiskException {

@@ -90,16 +90,19 @@ class BackendTest {
         Vbd plug() {
             reaches(2);
             tapdisks.open(domain);
-            store.put(
-                    back,
-                    "pid",
-                    domain,
-                    "minor",
-                    0,
-                    "physical-device-path",
-                    "/run/blktap-control/nbd" + domain + ".0",
-                    "hotplug-status",
-                    "connected");
+            return give(domain);
+        }
+
+        /** Writes what Xen's script does, in its order. */
+        Vbd give(int pid) {
+            store.put(back, "pid", pid, "minor", 0);
+            store.put(back, "physical-device-path", "/run/blktap-control/nbd" + pid + ".0");
+            store.put(back, "hotplug-status", "connected");
+            return this;
+        }
+
+        Vbd isIdentified() {
+            await("identified", () -> get("tapdisk-token").equals("first"));
             return this;
         }
 
@@ -244,16 +247,14 @@ class BackendTest {
 
     @Test
     void aRemovalOrClosingThatRacesWithOurWriteIsNotUndone() {
-        Vbd removed = new Vbd(1).plug();
-        await("identified", () -> removed.get("tapdisk-token").equals("first"));
+        Vbd removed = new Vbd(1).plug().isIdentified();
         store.beforeNextCommit(() -> store.remove("backend/vbd3/1"));
         removed.offer("ring-ref", 8);
         await("given up", () -> tapdisks.connects() == 1 && store.watches() == 1);
         assertThat(store.get("backend/vbd3/1")).isEmpty();
         assertThat(tapdisks.rings(1)).isEmpty();
 
-        Vbd closing = new Vbd(2).plug();
-        await("identified", () -> closing.get("tapdisk-token").equals("first"));
+        Vbd closing = new Vbd(2).plug().isIdentified();
         store.beforeNextCommit(closing::unplug);
         closing.offer("ring-ref", 8).reaches(5).staysIn(5).enter(6).reaches(6);
         assertThat(tapdisks.rings(2)).isEmpty();
@@ -306,8 +307,7 @@ class BackendTest {
         store.remove("backend/vbd3/1");
         await("disconnected", () -> tapdisks.rings(1).isEmpty());
         starting.staysIn(2);
-        store.put(starting.back, "physical-device-path", "/run/blktap-control/nbd1.0", "hotplug-status", "connected");
-        starting.offer("ring-ref", 8).reaches(4).enter(6).reaches(6).staysIn(6);
+        starting.give(1).offer("ring-ref", 8).reaches(4).enter(6).reaches(6).staysIn(6);
         assertThat(tapdisks.isOpen(1)).isTrue();
         store.remove("backend/vbd3/2");
         await("destroyed", () -> !tapdisks.isOpen(1));
@@ -328,8 +328,7 @@ class BackendTest {
 
     @Test
     void aGuestCannotWaitForItsPidAndMinorToBecomeAnothersDisk() {
-        Vbd disk = new Vbd(1).plug();
-        await("identified", () -> disk.get("tapdisk-token").equals("first"));
+        Vbd disk = new Vbd(1).plug().isIdentified();
         tapdisks.openAnotherImage(1);
         assertThat(disk.offer("ring-ref", 8).reaches(5).get("error"))
                 .isEqualTo("tapdisk 1: it has opened another disk since");
@@ -343,6 +342,76 @@ class BackendTest {
         Vbd disk = new Vbd(1).plug();
         await("disowned", () -> disk.get("pid").equals("absent"));
         assertThat(disk.offer("ring-ref", 8).reaches(5).get("error")).isEqualTo("refused: Operation not permitted");
+    }
+
+    @Test
+    void aGuestThatClosesWhileTheScriptRunsCannotWaitForAnothersDiskEither() {
+        Vbd disk = new Vbd(1).reaches(2).enter(6).reaches(6);
+        tapdisks.open(1);
+        disk.give(1).isIdentified();
+        tapdisks.openAnotherImage(1);
+        disk.enter(1).reaches(2).offer("ring-ref", 8).reaches(5);
+        assertThat(tapdisks.connects()).isZero();
+    }
+
+    @Test
+    void aDiskOfTheHostsIsDisownedWhateverTheGuestsState() {
+        Vbd disk = new Vbd(1).reaches(2).enter(6).reaches(6);
+        tapdisks.open(1);
+        tapdisks.refuse(1, Errno.EPERM);
+        disk.give(1);
+        await("disowned", () -> disk.get("pid").equals("absent"));
+    }
+
+    @Test
+    void aLeftoverDeviceThatNoScriptWillRunForKeepsNoDiskOpen() {
+        new Vbd(1).connect();
+        new Vbd(2).reaches(2).unplug().reaches(6);
+        store.remove("backend/vbd3/1");
+        await("destroyed", () -> !tapdisks.isOpen(1));
+    }
+
+    @Test
+    void aDeviceAddedAgainWhileNoTapbackRanIsAnsweredAndItsOldDiskDestroyed() throws DiskException {
+        new Vbd(1).connect();
+        connection.close();
+        store.remove("backend/vbd3/1");
+        Vbd again = new Vbd(1);
+        // The stray ring is to be found before the device can be answered.
+        store.remove(again.back + "/state");
+        Vbd starting = new Vbd(3);
+        startTapback();
+        await("the stray ring is gone", () -> tapdisks.rings(1).isEmpty());
+        store.put(again.back, "state", 1);
+        again.reaches(2);
+        assertThat(tapdisks.isOpen(1)).as("a script may yet take it").isTrue();
+
+        starting.plug();
+        tapdisks.open(2);
+        again.give(2).offer("ring-ref", 8).reaches(4);
+        await("destroyed", () -> !tapdisks.isOpen(1));
+        assertThat(tapdisks.rings(2)).hasSize(1);
+    }
+
+    @ParameterizedTest
+    @CsvSource({"w, w", "w, r", "r, w"})
+    void aGuestWithoutARingKeepsItsDiskFromAnotherIfEitherWrites(String firstMode, String secondMode) {
+        Vbd first = new Vbd(1, "mode", firstMode).plug().isIdentified();
+        Vbd second = new Vbd(2, "mode", secondMode).reaches(2).give(1);
+        assertThat(second.offer("ring-ref", 8).reaches(5).get("error")).startsWith("its image is in use by domain 1,");
+        assertThat(second.get("pid")).as("what its script would destroy").isEqualTo("absent");
+        assertThat(tapdisks.connects()).isZero();
+        first.offer("ring-ref", 8).reaches(4);
+    }
+
+    @Test
+    void readersShareADiskAndSoDoTheDomainsOfOneMachine() {
+        new Vbd(1, "mode", "r").connect();
+        new Vbd(2, "mode", "r").reaches(2).give(1).offer("ring-ref", 8).reaches(4);
+        store.put("/local/domain/4", "target", 3);
+        new Vbd(3).connect();
+        new Vbd(4).reaches(2).give(3).offer("ring-ref", 8).reaches(4);
+        assertThat(Stream.of(1, 3).map(tapdisks::rings)).allMatch(rings -> rings.size() == 2);
     }
 
     @Test
