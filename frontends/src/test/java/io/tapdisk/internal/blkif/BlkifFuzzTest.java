@@ -4,22 +4,20 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import com.code_intelligence.jazzer.api.FuzzedDataProvider;
 import io.tapdisk.DiskException;
-import io.tapdisk.driver.Request;
 import io.tapdisk.internal.frontend.RingTerms;
 import io.tapdisk.internal.sys.Memory;
 import io.tapdisk.testing.Fuzzer;
-import io.tapdisk.testing.HeapDriver;
 import java.io.IOException;
 import java.util.List;
 import java.util.stream.LongStream;
 import org.junit.jupiter.api.Test;
 
 /**
- * Any bytes in the slots, the indirect page and the indexes. While the indexes are sound each request gets one answer, and a
- * refused one changes nothing. A read-only ring never changes the disk, and every ring can be let go of.
+ * Any bytes in the slots, the indirect page and the indexes. While the indexes are sound each request gets one answer, its
+ * data lands where it says and nowhere else, and a refused one leaves the disk alone. A read-only ring never changes the disk,
+ * and every ring can be let go of.
  */
 public class BlkifFuzzTest {
-    private static final int SECTORS = 512;
 
     @Test
     void noGuestBreaksUs() throws IOException {
@@ -27,15 +25,11 @@ public class BlkifFuzzTest {
     }
 
     public static void fuzzerTestOneInput(FuzzedDataProvider input) throws DiskException {
-        HeapDriver driver = new HeapDriver(SECTORS * 512) {
-            @Override
-            public void discard(Request request) {
-                note(request).complete();
-            }
-        };
+        WatchedDisk driver = new WatchedDisk();
         RingTerms terms = new RingTerms(input.consumeInt(0, 3) == 0, input.consumeBoolean(), input.consumeBoolean());
         Host host = new Host(driver);
         SimulatedGuest guest = host.connect(input.consumeInt(0, 4), input.consumeBoolean(), terms, input.consumeInt());
+        driver.watch(guest);
         while (input.remainingBytes() > 0) {
             if (input.consumeInt(0, 63) == 0) {
                 corruptIndexes(guest, input);
@@ -47,7 +41,7 @@ public class BlkifFuzzTest {
             for (int id = 0; id < batch; id++) {
                 queue(guest, id, input);
             }
-            List<SimulatedGuest.Response> responses = guest.exchange();
+            List<SimulatedGuest.Response> responses = driver.exchange(guest, batch);
             assertThat(responses.stream()
                             .mapToLong(SimulatedGuest.Response::id)
                             .sorted()
@@ -57,8 +51,10 @@ public class BlkifFuzzTest {
                 assertThat(driver.log.subList(earlier, driver.log.size())).allMatch(BlkifFuzzTest::isRead);
             }
         }
-        assertThat(!terms.readOnly() || driver.log.stream().allMatch(BlkifFuzzTest::isRead))
-                .isTrue();
+        if (terms.readOnly()) {
+            assertThat(driver.log).allMatch(BlkifFuzzTest::isRead);
+            assertThat(driver.isAsAtFirst()).as("a read-only disk is unwritten").isTrue();
+        }
         host.end();
     }
 
@@ -109,6 +105,6 @@ public class BlkifFuzzTest {
     }
 
     private static long sectors(FuzzedDataProvider input) {
-        return input.consumeInt(0, 7) == 7 ? input.consumeLong() : input.consumeInt(0, SECTORS + 1);
+        return input.consumeInt(0, 7) == 7 ? input.consumeLong() : input.consumeInt(0, WatchedDisk.SECTORS + 1);
     }
 }
