@@ -82,6 +82,8 @@ final class DestroyCommand extends Subcommand {
 
     /** Recovering first brings the writes that the device had acknowledged into the image. */
     private void destroyAwaiting(RecoveryRecord record) throws DiskException {
+        // Asking a dead daemon removes the sockets that it has left.
+        RunningDisk.survey(List.of(ControlClient.of((int) record.pid())), _ -> {});
         if (force) {
             Minor minor = Minor.takeOver(record.minor());
             record.frontend().recovery().orElseThrow().giveUp(record.token());
