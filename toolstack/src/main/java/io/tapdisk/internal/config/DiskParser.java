@@ -13,9 +13,17 @@ import java.util.regex.Pattern;
 
 /** The syntax of disk strings: xm's prefixes and fields, and xl's positional and named parameters. */
 final class DiskParser {
+    static final String TYPE = "[a-z][a-z0-9_-]*";
+
     private static final Pattern NAMED = Pattern.compile("([a-z][-a-z0-9_]*)=(.*)", Pattern.DOTALL);
-    private static final Pattern PREFIX = Pattern.compile("([a-z][a-z0-9_-]*):(.*)", Pattern.DOTALL);
+    private static final Pattern PREFIX = Pattern.compile("(" + TYPE + "):(.*)", Pattern.DOTALL);
     private static final Pattern THREE_FIELDS = Pattern.compile("([a-z0-9]+:[^=]*),([^,=]+),\\s*(r|w|ro|rw),?");
+
+    /** What a field too many, or a missing comma between two disks, would leave in a path. */
+    private static final Pattern STRAY_FIELD =
+            Pattern.compile(",\\s*(raw|vhd|qcow2?|qed|(ioemu:|/dev/)?(xvd|hd|sd)[a-z]{1,2}\\d*(:\\w+)?)\\s*(,|$)");
+
+    private static final Pattern SECOND_PREFIX = Pattern.compile("(tap2?|tapdisk|phy|file|aio|raw|vhd|qcow2?):");
     private static final Set<String> FLAGS =
             Set.of("direct-io-safe", "discard", "no-discard", "colo", "no-colo", "trusted", "untrusted");
     private static final Set<String> FREE_KEYS =
@@ -46,7 +54,9 @@ final class DiskParser {
         } catch (DiskException mistake) {
             // The commas may be the path's own.
             Matcher three = THREE_FIELDS.matcher(text.strip());
-            if (three.matches() && three.group(1).contains(",")) {
+            if (three.matches()
+                    && three.group(1).contains(",")
+                    && !STRAY_FIELD.matcher(three.group(1)).find()) {
                 return of(place, three.group(1), three.group(2).strip(), three.group(3), List.of(), folder);
             }
             throw mistake;
@@ -152,12 +162,13 @@ final class DiskParser {
         String rest = prefix.group(2);
         prefixed = true;
         switch (prefix.group(1)) {
-            case "tap", "tap2", "tapdisk" -> tapdisk(rest.replaceFirst("^(tapdisk:)?(ioemu:)?", ""));
-            case "phy" -> set("target", device(rest));
-            case "file", "aio", "ioemu" -> set("target", rest.replaceFirst("^/+", "/"));
+            case "tap", "tap2", "tapdisk" ->
+                tapdisk(rest.replaceFirst("^(tapdisk:)?ioemu:/", "aio:/").replaceFirst("^(tapdisk:)?(ioemu:)?", ""));
+            case "phy" -> set("target", device(unprefixed(rest)));
+            case "file", "aio", "ioemu" -> set("target", unprefixed(rest).replaceFirst("^/+", "/"));
             case "raw", "vhd", "qcow", "qcow2" -> {
                 set("format", prefix.group(1));
-                set("target", rest);
+                set("target", unprefixed(rest));
             }
             case "iscsi", "nbd", "enbd", "drbd" -> {
                 set("script", "block-" + prefix.group(1));
@@ -178,7 +189,20 @@ final class DiskParser {
             throw place.error("expected tap:TYPE:PATH, such as tap:vhd:/srv/disk.vhd");
         }
         tapType = Optional.of(typed.group(1).equals("raw") ? "aio" : typed.group(1));
-        set("target", typed.group(2));
+        set(
+                "target",
+                Set.of("aio", "raw", "vhd", "qcow", "qcow2").contains(typed.group(1))
+                        ? unprefixed(typed.group(2))
+                        : typed.group(2));
+    }
+
+    private String unprefixed(String path) throws DiskException {
+        Matcher second = SECOND_PREFIX.matcher(path);
+        if (second.lookingAt()) {
+            throw place.error(
+                    "'" + second.group() + "' is one prefix too many; write tap:TYPE:PATH, phy:DEVICE or file:PATH");
+        }
+        return path;
     }
 
     /** xm took a name in /dev, or a device's number. */

@@ -41,6 +41,7 @@ final class DiskRules {
         options.remove("format", "raw");
         options.remove("format", "empty");
         options.remove("backend", "0");
+        options.remove("backend", "Domain-0");
         options.replace("backendtype", "other", "standalone");
         applyVirtioRules();
 
@@ -96,7 +97,7 @@ final class DiskRules {
             tapType = Optional.empty();
         } else if (script != null && tapType.isEmpty() && format.isEmpty()) {
             String[] parts = target.split(":", 2);
-            if (parts.length < 2 || !parts[0].matches("[\\w-]+") || parts[1].isEmpty()) {
+            if (parts.length < 2 || !parts[0].matches(DiskParser.TYPE) || parts[1].isEmpty()) {
                 throw place.error(DiskSpec.TAPDISK_SCRIPT + " needs target=TYPE:PATH, such as vhd:/srv/disk.vhd");
             }
             target = parts[1];

@@ -47,6 +47,13 @@ public record DiskSpec(
         return "virtio".equals(options.get("specification"));
     }
 
+    /** Returns true if the target is a file or device of this host, and not something that only a script understands. */
+    public boolean isLocalPath() {
+        return target.startsWith("/")
+                && !options.containsKey("backend")
+                && (tapType.isPresent() || !options.containsKey("script"));
+    }
+
     /** The first of xm's three fields. */
     public String source() {
         if (tapType.isPresent()) {

@@ -18,8 +18,8 @@ final class DomainRules {
     private static final long DEFAULT_MEMORY = 128;
     private static final int MAX_VCPUS = 8192;
     private static final int MAX_NICS = 256;
-    private static final List<String> ACTIONS =
-            List.of("destroy", "restart", "preserve", "rename-restart", "coredump-destroy", "coredump-restart");
+    private static final List<String> ACTIONS = List.of(
+            "destroy", "restart", "preserve", "rename-restart", "coredump-destroy", "coredump-restart", "soft-reset");
     private static final List<String> EVENTS = List.of("on_poweroff", "on_reboot", "on_crash");
     private static final Map<String, String> RENAMED =
             Map.of("on_shutdown", "on_poweroff", "cpu_cap", "cap", "bootargs", "bootloader_args", "irq", "irqs");
@@ -55,7 +55,8 @@ final class DomainRules {
         processors();
         files(hvm);
         kernelArguments();
-        actions();
+        List<DiskSpec> disks = disks();
+        actions(disks);
         List<String> vfbs = new ArrayList<>();
         for (Value vfb : takeList("vfb")) {
             vfbs.add(Vfb.forXl(vfb.place(), vfb.asText()));
@@ -63,7 +64,6 @@ final class DomainRules {
         if (!vfbs.isEmpty()) {
             result.set("vfb", vfbs);
         }
-        List<DiskSpec> disks = disks();
         List<Vif> vifs = vifs();
         return new Domain(result.setAll(written), disks, vifs);
     }
@@ -214,9 +214,13 @@ final class DomainRules {
         setUnlessEmpty(
                 "root", takeText("root", nfsRoot.isEmpty() ? "" : "/dev/nfs").replaceFirst("^root=", ""));
         setUnlessEmpty("extra", String.join(" ", words).strip());
+        if (written.has("cmdline") && (result.has("root") || result.has("extra"))) {
+            throw written.placeOf("cmdline")
+                    .error("makes xl ignore root, extra, ip, dhcp and nfs_root; give either it or those");
+        }
     }
 
-    private void actions() throws DiskException {
+    private void actions(List<DiskSpec> disks) throws DiskException {
         Place restartPlace = written.placeOf("restart");
         List<String> defaults = switch (takeText("restart", "")) {
             case "" -> List.of("", "", "");
@@ -231,6 +235,13 @@ final class DomainRules {
             if (!action.isEmpty() && !ACTIONS.contains(action)) {
                 throw place.error("'" + action + "' is not one of " + String.join(", ", ACTIONS));
             }
+            if (action.equals("rename-restart")
+                    && disks.stream()
+                            .anyMatch(disk -> disk.writable() && disk.tapType().isPresent())) {
+                warnings.accept(
+                        place.describe(
+                                "rename-restart has not been run with a writable tap disk. The old domain may keep the image, and the new one then cannot start"));
+            }
             setUnlessEmpty(EVENTS.get(index), action);
         }
     }
@@ -241,6 +252,17 @@ final class DomainRules {
             DiskSpec disk = DiskSpec.parse(text.place(), text.asText(), folder);
             if (disks.put(disk.number(), disk) != null) {
                 throw text.place().error("two disks are " + disk.vdev());
+            }
+            for (DiskSpec other : disks.values()) {
+                if (!other.equals(disk)
+                        && (disk.writable() || other.writable())
+                        && disk.isLocalPath()
+                        && other.isLocalPath()
+                        && disk.target().equals(other.target())) {
+                    throw text.place()
+                            .error(other.vdev() + " and " + disk.vdev() + " are both " + disk.target()
+                                    + ", and one of them writes to it");
+                }
             }
         }
         return List.copyOf(disks.values());

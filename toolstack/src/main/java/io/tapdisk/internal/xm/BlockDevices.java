@@ -48,7 +48,11 @@ final class BlockDevices {
         }
 
         final void attach(Running domain, DiskSpec disk) throws DiskException {
-            xl().run("block-attach", domain.id(), new Routes(host()).route(disk).text());
+            boolean hvm = LiveConfig.of(host(), domain).isHvm();
+            xl().run(
+                            "block-attach",
+                            domain.id(),
+                            new Routes(host()).route(disk, hvm).text());
         }
     }
 

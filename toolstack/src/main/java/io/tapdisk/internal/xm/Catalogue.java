@@ -71,10 +71,14 @@ enum Catalogue {
 
     /** A beginning that only one name has will do. */
     static Optional<Catalogue> find(String word) {
-        List<Catalogue> matches = Arrays.stream(values())
+        List<Catalogue> matches = startingWith(word);
+        return matches.size() == 1 ? Optional.of(matches.getFirst()) : Optional.empty();
+    }
+
+    static List<Catalogue> startingWith(String word) {
+        return Arrays.stream(values())
                 .filter(entry -> word.length() > 1 && entry.word().startsWith(word))
                 .toList();
-        return matches.size() == 1 ? Optional.of(matches.getFirst()) : Optional.empty();
     }
 
     String word() {

@@ -44,7 +44,7 @@ final class Durably {
         }
     }
 
-    private static void syncFolderOf(Path file) throws IOException {
+    static void syncFolderOf(Path file) throws IOException {
         sync(Objects.requireNonNull(file.getParent()));
     }
 

@@ -26,7 +26,7 @@ final class Managed {
                     }
                 }
                 Guest.requireFree(others, domain.name(), "");
-                store().save(identified(domain));
+                store().save(store().checked(identified(domain)));
             }
         }
     }
@@ -55,6 +55,7 @@ final class Managed {
                 } else if (console) {
                     lock.release();
                 }
+                Suspension.requireNoDraft(store().stateOf(domain));
                 new Launch(host(), paused, console, true).start(domain);
             }
         }
@@ -66,7 +67,8 @@ final class Managed {
         void run() throws DiskException {
             try (Store.Lock _ = store().lock()) {
                 Guest guest = guest();
-                SavedState.write(xl(), "save", guest.unprivilegedId(), store().stateOf(guest.managed()));
+                guest.unprivilegedId();
+                new Suspension(host()).save(guest.started(), store().stateOf(guest.managed()));
             }
         }
     }
@@ -83,6 +85,7 @@ final class Managed {
             try (Store.Lock _ = store().lock()) {
                 Guest guest = guest();
                 Domain domain = guest.managed();
+                Suspension.requireNoDraft(store().stateOf(domain));
                 if (!guest.suspended()) {
                     throw guest.error("is not suspended");
                 }
@@ -111,6 +114,7 @@ final class Managed {
                 } else if (guest.suspended()) {
                     throw guest.error("is suspended; xm destroy discards its memory");
                 }
+                Suspension.requireNoDraft(store().stateOf(domain));
                 store().delete(domain);
             }
         }

@@ -96,7 +96,7 @@ final class MigrateCommand extends DomainCommand {
             throw Program.failure("Running xl on " + destination, probe);
         }
         Path state = host().stateFolder().resolve("migrating-" + guest.uuid() + ".state");
-        SavedState.write(xl(), "save", guest.id(), state);
+        new Suspension(host()).save(guest.started(), state);
         // ssh may give the command a socket, which cannot be opened by name.
         Program.Outcome sent = shell.attempt(List.of("-c", sending("cat | xl restore /dev/stdin")), state);
         if (sent.status() > MAX_OWN_STATUS) {

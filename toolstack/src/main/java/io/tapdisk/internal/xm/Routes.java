@@ -15,11 +15,9 @@ import java.io.InputStream;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
-import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
-import java.util.Set;
 import java.util.regex.Pattern;
 import org.jspecify.annotations.Nullable;
 
@@ -42,23 +40,24 @@ final class Routes {
         boolean serve(Path image) throws DiskException;
     }
 
+    static final Daemons RUNNING_DAEMONS = new Daemons() {
+        @Override
+        public boolean hasTapback() throws DiskException {
+            return ControlFolder.path().equals(STOCK_CONTROL_FOLDER) && TapbackLock.isHeld();
+        }
+
+        @Override
+        public boolean serve(Path image) throws DiskException {
+            return RunningDisk.using(image).isPresent();
+        }
+    };
+
     private final Host host;
     private final Daemons daemons;
-    private final Set<String> routedDirectly = new HashSet<>();
     private @Nullable Boolean hostAllowsDirect;
 
     Routes(Host host) {
-        this(host, new Daemons() {
-            @Override
-            public boolean hasTapback() throws DiskException {
-                return ControlFolder.path().equals(STOCK_CONTROL_FOLDER) && TapbackLock.isHeld();
-            }
-
-            @Override
-            public boolean serve(Path image) throws DiskException {
-                return RunningDisk.using(image).isPresent();
-            }
-        });
+        this(host, RUNNING_DAEMONS);
     }
 
     Routes(Host host, Daemons daemons) {
@@ -70,7 +69,7 @@ final class Routes {
     String translate(Domain domain) throws DiskException {
         List<DiskSpec> disks = new ArrayList<>();
         for (DiskSpec disk : domain.disks()) {
-            disks.add(route(disk));
+            disks.add(route(disk, domain.isHvm()));
         }
         Map<String, String> defaults =
                 domain.vifs().isEmpty() ? Map.of() : host.xlConf().vifDefaults();
@@ -81,13 +80,21 @@ final class Routes {
                 .flattened());
     }
 
-    DiskSpec route(DiskSpec disk) throws DiskException {
+    DiskSpec route(DiskSpec disk, boolean hvm) throws DiskException {
         if (disk.tapType().isEmpty()) {
+            // blkback and loop devices ignore a tapdisk's locks.
+            if (disk.writable() && disk.isLocalPath() && daemons.serve(Path.of(disk.target()))) {
+                throw new DiskException(
+                        Errno.EBUSY,
+                        disk.target() + ": a tapdisk has it open, so " + disk.vdev()
+                                + " cannot write to it; see tap-ctl list");
+            }
             return disk;
         }
         String type = disk.tapType().get();
         String format = DIRECT_FORMATS.get(type);
-        if (format != null && suitsStockScript(disk) && hostAllowsDirect() && claim(Path.of(disk.target()))) {
+        // On the direct route, an HVM guest's QEMU would open the image too.
+        if (format != null && !hvm && suitsStockScript(disk) && hostAllowsDirect() && isUnused(disk)) {
             return disk.routed(disk.target(), "backendtype", "tap", "format", format);
         }
         return disk.routed(type + ":" + disk.target(), "script", script(disk));
@@ -102,8 +109,8 @@ final class Routes {
     }
 
     /** Xen's script would give the guest a tapdisk that is there already. Ours refuses a second writer. */
-    private boolean claim(Path image) throws DiskException {
-        return routedDirectly.add(image.toString()) && !daemons.serve(image);
+    private boolean isUnused(DiskSpec disk) throws DiskException {
+        return !daemons.serve(Path.of(disk.target()));
     }
 
     private boolean hostAllowsDirect() throws DiskException {

@@ -43,10 +43,13 @@ final class RunState {
         @Override
         void run() throws DiskException {
             Guest guest = guest();
-            if (guest.suspended()) {
-                Durably.delete(store().stateOf(guest.managed()));
-            } else {
+            boolean hasMemory =
+                    guest.suspended() || (guest.stored().isPresent() && store().hasUnfinishedSave(guest.managed()));
+            if (guest.running().isPresent() || !hasMemory) {
                 xl().run("destroy", guest.unprivilegedId());
+            }
+            if (hasMemory) {
+                store().discardMemory(guest.managed());
             }
         }
     }

@@ -13,17 +13,27 @@ import picocli.CommandLine.Parameters;
 final class SavedState {
     private SavedState() {}
 
-    /** xl would truncate an earlier file first, let everyone read the new one, and not sync it. */
-    static void write(Xl xl, String command, int id, Path named) throws DiskException {
-        Path file;
+    /** Follows links, and refuses a folder. */
+    static Path resolved(Path named) throws DiskException {
+        if (Files.isDirectory(named)) {
+            throw DiskException.of(Errno.EISDIR, named.toString());
+        }
         try {
-            file = Files.exists(named) ? named.toRealPath() : named;
+            return Files.exists(named) ? named.toRealPath() : named;
         } catch (IOException e) {
             throw DiskException.of(e, named.toString());
         }
-        if (Files.isDirectory(file)) {
-            throw DiskException.of(Errno.EISDIR, named.toString());
-        } else if (Files.exists(file) && !Files.isRegularFile(file)) {
+    }
+
+    /** Such as a pipe or a device, which cannot be replaced. */
+    static boolean isStream(Path file) {
+        return Files.exists(file) && !Files.isRegularFile(file);
+    }
+
+    /** For a domain that stays. xl would truncate an earlier file first, let everyone read the new one, and not sync it. */
+    static void write(Xl xl, String command, int id, Path named) throws DiskException {
+        Path file = resolved(named);
+        if (isStream(file)) {
             xl.run(command, id, file);
             return;
         }
@@ -53,11 +63,14 @@ final class SavedState {
 
         @Override
         void run() throws DiskException {
-            write(
-                    xl(),
-                    checkpoint ? "save -c" : "save",
-                    guest().unprivilegedId(),
-                    host().folder().resolve(file));
+            Guest guest = guest();
+            int id = guest.unprivilegedId();
+            Path path = host().folder().resolve(file);
+            if (checkpoint) {
+                write(xl(), "save -c", id, path);
+            } else {
+                new Suspension(host()).save(guest.started(), path);
+            }
         }
     }
 
@@ -74,6 +87,7 @@ final class SavedState {
         @Override
         void run() throws DiskException {
             Path path = host().folder().resolve(file);
+            Suspension.requireNoDraft(Files.isRegularFile(path) ? resolved(path) : path);
             if (!Files.isReadable(path) || Files.isDirectory(path)) {
                 throw mistake("Unable to read file " + path);
             }

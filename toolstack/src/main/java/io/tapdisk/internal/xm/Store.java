@@ -127,8 +127,17 @@ record Store(Host host) {
         }
     }
 
-    void delete(Domain domain) throws DiskException {
+    boolean hasUnfinishedSave(Domain domain) throws DiskException {
+        return Files.exists(Suspension.draftOf(stateOf(domain)));
+    }
+
+    void discardMemory(Domain domain) throws DiskException {
         Durably.delete(stateOf(domain));
+        Durably.delete(Suspension.draftOf(stateOf(domain)));
+    }
+
+    void delete(Domain domain) throws DiskException {
+        discardMemory(domain);
         Durably.delete(fileOf(domain));
     }
 }

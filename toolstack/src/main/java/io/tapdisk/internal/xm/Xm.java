@@ -26,11 +26,16 @@ public final class Xm {
         }
         Optional<Catalogue> entry = Catalogue.find(first);
         if (entry.isEmpty()) {
+            List<String> matches =
+                    Catalogue.startingWith(first).stream().map(Catalogue::word).toList();
+            String problem = matches.isEmpty()
+                    ? "not found! xm help --long lists them."
+                    : "is ambiguous: " + String.join(", ", matches);
             host.err()
                     .println(Output.printable("Error: "
                             + Retired.adviceFor(first)
                                     .map(advice -> first + ": " + advice)
-                                    .orElse("Subcommand " + first + " not found! xm help --long lists them.")));
+                                    .orElse("Subcommand " + first + " " + problem)));
             return 1;
         }
         return Cli.runAs(

@@ -9,6 +9,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Comparator;
 import java.util.Objects;
+import java.util.regex.Pattern;
 
 /** The names {@code IMAGE.snapN}. */
 final class FrozenNames {
@@ -16,12 +17,40 @@ final class FrozenNames {
 
     private FrozenNames() {}
 
+    /** Tells whether a tapdisk has a file as its leaf. */
+    interface Leaves {
+        boolean include(Path file) throws DiskException;
+    }
+
+    /**
+     * A daemon that is killed during a snapshot can be recovered on the frozen name, with the image an empty child of that.
+     * Another snapshot would then leave the image behind.
+     */
+    static void requireNotOnFrozenName(Path named, Leaves leaves) throws DiskException {
+        Path stem = Path.of(named.toString().replaceFirst(Pattern.quote(SUFFIX) + "\\d+$", ""));
+        boolean isFrozenName = !stem.equals(named) && Files.isRegularFile(stem);
+        Path image = isFrozenName ? stem : named;
+        Path frozen = isFrozenName ? named : named.resolveSibling(named.getFileName() + SUFFIX + highest(named));
+        if (Files.exists(frozen) && !FileStatus.isSameFile(frozen, image) && leaves.include(frozen)) {
+            throw new DiskException(
+                    Errno.EBUSY,
+                    ("%1$s: the disk runs on this snapshot, and not on %2$s. If its tapdisk was killed during xmsnap, shut the"
+                                    + " guest down and start it from %2$s, before any resize or merge. If a merge moved it there, name %1$s in the"
+                                    + " guest's configuration and move %2$s away")
+                            .formatted(frozen, image));
+        }
+    }
+
+    private static long highest(Path image) throws DiskException {
+        return NumberedFiles.in(Objects.requireNonNull(image.getParent()), image.getFileName() + SUFFIX).stream()
+                .max(Comparator.naturalOrder())
+                .orElse(0);
+    }
+
     /** Returns the one after the highest; or the highest, if an interrupted run has left that as a second name of the image. */
     static Path next(Path image) throws DiskException {
         String prefix = image.getFileName() + SUFFIX;
-        long highest = NumberedFiles.in(Objects.requireNonNull(image.getParent()), prefix).stream()
-                .max(Comparator.naturalOrder())
-                .orElse(0);
+        long highest = highest(image);
         Path last = image.resolveSibling(prefix + highest);
         boolean interrupted = !Files.isSymbolicLink(last) && FileStatus.isSameFile(last, image);
         if (linksTo(image) > (interrupted ? 2 : 1)) {

@@ -44,6 +44,8 @@ public final class Xmsnap implements Callable<Integer>, Statuses {
     public Integer call() throws DiskException {
         Path file =
                 LinuxStorage.blocking().locate(Path.of(image)).orElseThrow(() -> DiskException.of(Errno.ENOENT, image));
+        FrozenNames.requireNotOnFrozenName(
+                file, leaf -> RunningDisk.runningOn(leaf).isPresent());
         RunningDisk disk = guestsDiskOn(file);
         Path frozen = FrozenNames.next(file);
         disk.snapshot(new SnapshotRequest(file.toString(), 0, Optional.empty(), Optional.of(frozen.toString())));

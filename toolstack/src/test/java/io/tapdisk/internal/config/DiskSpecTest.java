@@ -22,6 +22,7 @@ class DiskSpecTest {
             tap:vhd:/a,b,,xvda,w => vdev=xvda,access=rw,target=tap:tapdisk:vhd:/a,b,,
             tap:vhd:/img,xvda,w,store => vdev=xvda,access=rw,backend=store,target=tap:tapdisk:vhd:/img
             vhd:/img,xvda,w => vdev=xvda,access=rw,target=tap:tapdisk:vhd:/img
+            tap:ioemu:/img,xvda,w,Domain-0 => vdev=xvda,access=rw,target=tap:tapdisk:aio:/img
             /img,qcow2,xvda,ro => vdev=xvda,access=ro,target=tap:tapdisk:qcow2:/img
             format=vhd, vdev=xvda, target=/a,b=c => vdev=xvda,access=rw,target=tap:tapdisk:vhd:/a,b=c
             backendtype=tap,vdev=xvda,target=/img => vdev=xvda,access=rw,target=tap:tapdisk:aio:/img
@@ -54,6 +55,12 @@ class DiskSpecTest {
             tap:vhd:/a|b,xvda,w => xl cannot take a line break
             tap:vhd:/img,xvda,w,format=qcow => the type is given twice
             ram:/img,xvda,w => unknown prefix 'ram:'
+            tap:vhd:/a,xvda,wtap:vhd:/b,xvdb,w => access is 'wtap:vhd:/b'
+            tap:vhd:/b,vhd,xvdb,w => access is 'xvdb'
+            phy:vhd:/c,xvda,w => 'vhd:' is one prefix too many
+            file:qcow2:/d,xvda,w => 'qcow2:' is one prefix too many
+            tap:aio:vhd:/g,xvda,w => 'vhd:' is one prefix too many
+            script=block-tapdisk,vdev=xvda,target=VHD:/a => block-tapdisk needs target=TYPE:PATH
             npiv:1-2-3,xvda,w => Xen has dropped NPIV
             /img,raw,xvda,w,more => 'more' is one field too many
             vdev=xvda,vdev=xvdb,target=/img => vdev is given twice

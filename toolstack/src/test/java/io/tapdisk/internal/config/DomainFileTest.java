@@ -94,6 +94,7 @@ class DomainFileTest {
             on_reboot = 'rename-restart' => on_reboot = "rename-restart"
             on_crash = 'coredump-destroy' => on_crash = "coredump-destroy"
             on_poweroff = 'coredump-restart' => on_poweroff = "coredump-restart"
+            on_crash = 'soft-reset' => on_crash = "soft-reset"
             restart = 'always' => on_crash = "restart"
             builder = 'linux' => type = "pv"
             builder = 'hvm'; smbios_firmware = 's.bin' => smbios_firmware = "/here/s.bin"
@@ -136,6 +137,8 @@ class DomainFileTest {
             kernel = '/\\xff' => 2: kernel: the string is not valid UTF-8
             disk = [|'phy:a,xvda,w', => 2: disk: the list has no closing ]
             disk = [|'phy:a,xvda,w',|'phy:b,51712,w'] => 4: disk: two disks are 51712
+            disk = ['tap:vhd:/a,xvda,r', 'file:/a,xvdb,w'] => 2: disk: xvda and xvdb are both /a
+            cmdline = 'quiet'|root = '/dev/xvda' => 2: cmdline: makes xl ignore root
             on_crash = 'explode' => 2: on_crash: 'explode' is not one of destroy,
             on_shutdown = 'x' => 2: on_shutdown: 'x' is not one of
             builder = 'plan9' => 2: builder: must be linux or hvm
@@ -184,6 +187,18 @@ class DomainFileTest {
                 .containsExactly(
                         "vm.cfg:1: Memory: ignored, since xl's keys are in lower-case ASCII",
                         "vm.cfg:2: acpi_firmware: has no effect, since the guest is not HVM");
+    }
+
+    @Test
+    void warnsOfRenameRestartOnlyWithAWritableTapDisk() throws IOException {
+        translated(
+                "on_crash = 'rename-restart'", "disk=tap:vhd:/a,xvda,r", "disk=tap:vhd:/a,xvdb,r", "disk=phy:b,xvdc,w");
+        assertThat(warnings).isEmpty();
+        translated("on_crash = 'rename-restart'", "disk=tap:vhd:/a,xvda,w");
+        assertThat(warnings)
+                .singleElement()
+                .asString()
+                .startsWith("vm.cfg:1: on_crash: rename-restart has not been run");
     }
 
     @Test

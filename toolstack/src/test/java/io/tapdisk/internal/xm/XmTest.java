@@ -2,6 +2,7 @@ package io.tapdisk.internal.xm;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.internal.config.DiskSpec;
@@ -12,6 +13,7 @@ import java.io.IOException;
 import java.io.PrintStream;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.util.List;
 import java.util.Map;
 import java.util.UUID;
@@ -173,6 +175,8 @@ class XmTest {
         "vnet-create,Open vSwitch",
         "addlabel,XSM-FLASK",
         "npiv-add,vport_create",
+        "scsi-attach,block-attach",
+        "res,is ambiguous: restore",
         "frob,not found"
     })
     void droppedFacilitiesNameTheirSuccessors(String subcommand, String successor) {
@@ -189,8 +193,8 @@ class XmTest {
         }
     }
 
-    private String route(String disk, boolean tapback, boolean served) throws DiskException {
-        Routes.Daemons daemons = new Routes.Daemons() {
+    private static Routes.Daemons daemons(boolean tapback, boolean served) {
+        return new Routes.Daemons() {
             @Override
             public boolean hasTapback() {
                 return tapback;
@@ -201,9 +205,25 @@ class XmTest {
                 return served;
             }
         };
-        return new Routes(host("", new ByteArrayOutputStream(), new ByteArrayOutputStream()), daemons)
-                .route(DiskSpec.parse(Place.NOWHERE, disk, folder))
+    }
+
+    private Host quietHost() {
+        return host("", new ByteArrayOutputStream(), new ByteArrayOutputStream());
+    }
+
+    private String route(String disk, boolean tapback, boolean served) throws DiskException {
+        return new Routes(quietHost(), daemons(tapback, served))
+                .route(DiskSpec.parse(Place.NOWHERE, disk, folder), false)
                 .text();
+    }
+
+    @Test
+    void blkbackMayNotWriteWhatATapdiskHasOpen() throws DiskException {
+        assertThatThrownBy(() -> route("file:/img,xvda,w", false, true))
+                .hasMessageStartingWith("/img: a tapdisk has it open");
+        assertThat(route("file:/img,xvda,w", false, false)).endsWith("target=/img");
+        assertThat(route("file:/img,xvda,r", false, true)).endsWith("target=/img");
+        assertThat(route("file:/img,xvda,w,store", false, true)).endsWith("target=/img");
     }
 
     @Test
@@ -217,6 +237,10 @@ class XmTest {
         assertThat(route("tap:aio:/img,xvda,w", true, false)).endsWith("backendtype=tap,format=raw,target=/img");
         assertThat(route(disk, false, false)).endsWith(scripted + "vhd:/img");
         assertThat(route(disk, true, true)).contains(scripted);
+        assertThat(new Routes(quietHost(), daemons(true, false))
+                        .route(DiskSpec.parse(Place.NOWHERE, disk, folder), true)
+                        .text())
+                .contains(scripted);
         for (String unfit : List.of(
                 "tap:vhd:/img,xvda,r", "tap:qcow2:/img,xvda,w", "tap:vhd:/a b,xvda,w", disk + ",backendtype=phy")) {
             assertThat(route(unfit, true, false)).contains(scripted);
@@ -224,6 +248,9 @@ class XmTest {
         write("etc/scripts/block-tap", "needs the kernel's driver");
         assertThat(route(disk, true, false)).contains(scripted);
         write("etc/scripts/block-tap", "vbd3");
+        write("bin/tap-ctl", "\177ELF");
+        assertThat(route(disk, true, false)).contains(scripted);
+        write("bin/tap-ctl", "#!/bin/sh");
         write("info.out", "xen_major : 4\nxen_minor : 18");
         assertThat(route(disk, true, false)).contains(scripted);
     }
@@ -302,6 +329,37 @@ class XmTest {
         Files.writeString(state, "memory");
         xm("unpause", "wëb");
         assertThat(state).doesNotExist();
+    }
+
+    @Test
+    void memoryOutlivesAnXlThatDiesAfterTheDomain() throws IOException {
+        storeInFormat1();
+        running(row("wëb", 7, "-b----"));
+        Path draft = folder.resolve("domains/" + UUID + ".state.part");
+        write("save.sh", "echo memory >$last; sed -i '$d' table; exit 1");
+        assertThat(refusal("suspend", "wëb")).contains("xl save failed", draft + " holds its memory");
+        for (String command : List.of("start", "resume", "delete")) {
+            assertThat(refusal(command, "wëb")).contains(draft + " holds its memory");
+        }
+        assertThat(draft).hasContent("memory");
+        xm("destroy", "wëb");
+        assertThat(draft).doesNotExist();
+        xm("start", "wëb");
+    }
+
+    @Test
+    void memoryIsNotRestoredWhileATapdiskKeepsADisk() throws IOException {
+        running(row("web", 7, "-b----"));
+        write("json", """
+                [{"config": {"disks": [{"pdev_path": "/img", "vdev": "xvda", "backend": "tap", "readwrite": 1}]}}]""");
+        write("save.sh", "echo memory >$last; sed -i '$d' table");
+        Path file = write("web", "earlier");
+        Running domain = new Xl(quietHost()).running().getLast();
+        assertThatThrownBy(() -> new Suspension(quietHost(), daemons(false, true), Duration.ZERO).save(domain, file))
+                .hasMessageStartingWith("/img: its tapdisk has not closed it");
+        assertThat(folder.resolve("web.part")).hasContent("memory");
+        assertThat(refusal("restore", "web")).contains("web.part holds its memory");
+        assertThat(calls()).noneMatch(call -> call.startsWith("restore"));
     }
 
     @Test

@@ -35,4 +35,19 @@ class FrozenNamesTest {
         assertThat(FrozenNames.next(image)).isEqualTo(second);
         assertThatThrownBy(() -> FrozenNames.next(second)).hasMessageContaining("other hard links");
     }
+
+    @Test
+    void aDiskRecoveredOnTheFrozenNameIsRefusedByBothNames() throws IOException {
+        Path image = file("a");
+        Path frozen = file("a.snap1");
+        for (Path named : List.of(image, frozen)) {
+            assertThatThrownBy(() -> FrozenNames.requireNotOnFrozenName(named, frozen::equals))
+                    .hasMessageContaining("start it from " + image + ",");
+        }
+        FrozenNames.requireNotOnFrozenName(image, image::equals);
+        Files.delete(image);
+        FrozenNames.requireNotOnFrozenName(frozen, frozen::equals);
+        Files.createLink(image, frozen);
+        FrozenNames.requireNotOnFrozenName(image, _ -> true);
+    }
 }
