@@ -13,7 +13,6 @@ public final class Output implements AutoCloseable {
     /** Control characters, and those that reorder the text around them. */
     private static final Pattern CONTROL = Pattern.compile("[\\p{Cc}\\x{202A}-\\x{202E}\\x{2066}-\\x{2069}]");
 
-
     private final ByteArrayOutputStream pending = new ByteArrayOutputStream();
 
     /** Keeps a name from an image from forging a line, or from driving the terminal. */
