@@ -13,8 +13,8 @@ import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 
 /**
- * xl's migration opens the disks on the new host while the old one still has them. Two tapdisks must never have one image
- * for writing, so such a guest is saved here, which closes its disks, and then restored there.
+ * A live move is xl's, which opens the disks on the new host while the old one still has them. Two tapdisks must never
+ * have one image for writing. Any other move saves the guest here, which closes its disks, and restores it there.
  */
 @Command(description = "Moves a domain to another host, over ssh.", footer = "  xm migrate web1 root@host2")
 final class MigrateCommand extends DomainCommand {
@@ -47,6 +47,10 @@ final class MigrateCommand extends DomainCommand {
         }
         Guest guest = guest();
         int id = guest.unprivilegedId();
+        if (!live) {
+            stopAndCopy(guest);
+            return;
+        }
         Optional<DiskSpec> held = LiveConfig.of(host(), guest.started()).disks().stream()
                 .filter(disk -> disk.writable()
                         && (disk.tapType().isPresent()
@@ -59,11 +63,9 @@ final class MigrateCommand extends DomainCommand {
                                     ? Xl.words("migrate", id, destination)
                                     : List.of(
                                             "migrate", "-s", "", Integer.toString(id), sending("xl migrate-receive")));
-        } else if (live) {
+        } else {
             throw guest.error("cannot move live, because a tapdisk writes its "
                     + held.get().vdev() + ". Without --live it stops while its memory is copied");
-        } else {
-            stopAndCopy(guest);
         }
     }
 

@@ -397,7 +397,7 @@ class XmTest {
                 "migrate.sh",
                 "mkfifo sent; sh -c \"$last\" <sent | { timeout 60 cat >answer || rm answer; } & exec 4>sent; echo memory >&4; wait $!");
 
-        xm("migrate", "-r", "100", "web", "other");
+        xm("migrate", "-l", "-r", "100", "web", "other");
         assertThat(folder.resolve("answer")).hasContent("other xl migrate-receive\nmemory");
     }
 
