@@ -324,9 +324,7 @@ class XmExtraLabTest {
                 "list", "Name[^\n]*\nDomain-0[^\n]*");
 
         // With nothing to run, the kernel crashes, and that ends the console.
-        assertThat(
-                        LAB.run(
-                                "script -qec \"xm create -c -F g.sxp ramdisk= 'extra=console=hvc0 cryptomgr.notests'\" /dev/null < <(sleep 200 2>&-)"))
+        assertThat(LAB.run("xm create -c -F g.sxp ramdisk= 'extra=console=hvc0 loglevel=5 cryptomgr.notests'"))
                 .contains("Started domain g (id=", "Kernel panic");
     }
 }
