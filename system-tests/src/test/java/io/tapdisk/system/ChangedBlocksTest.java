@@ -17,6 +17,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
 /** Changed-block logs in the built daemon and in {@code cbt-util}, against libnbd and blktap. */
+@WithoutDevices
 class ChangedBlocksTest {
     private static final String UUID = "11111111-1111-4111-8111-0123456789ab";
     private static final String CONTEXT = "qemu:dirty-bitmap:disk.log";

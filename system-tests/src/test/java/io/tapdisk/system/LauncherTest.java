@@ -10,6 +10,7 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
 import picocli.CommandLine;
 
+@WithoutDevices
 class LauncherTest {
     @RegisterExtension
     final Sandbox sandbox = new Sandbox();

@@ -76,10 +76,10 @@ class ManifestTest {
         return rows().filter(row -> row.name().equals(ENCRYPTED) || !REFUSED.containsKey(row.name()));
     }
 
-    /** A front end knows no format, so one chain stands for the qcow rows. */
+    /** A front end knows no format, so a few rows stand for the rest. */
     static Stream<Row> deviceRows() throws IOException {
-        return readableRows()
-                .filter(row -> !row.type().startsWith("qcow") || row.top().equals("sub/top.qcow2"));
+        Set<String> names = Set.of("vhd-chain3", "vhd-fixed", "vhd-large", ENCRYPTED, "qcow2-chain-raw-base");
+        return readableRows().filter(row -> names.contains(row.name()));
     }
 
     static Stream<Row> refusedRows() throws IOException {

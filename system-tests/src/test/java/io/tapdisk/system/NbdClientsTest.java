@@ -15,6 +15,7 @@ import org.junit.jupiter.params.provider.ValueSource;
 /** QEMU, libnbd and fio against us, on each engine. */
 @ParameterizedClass
 @ValueSource(strings = {Engines.IO_URING, Engines.LIBAIO})
+@WithoutDevices
 class NbdClientsTest {
     @RegisterExtension
     final Sandbox sandbox = new Sandbox();

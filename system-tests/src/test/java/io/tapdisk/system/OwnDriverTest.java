@@ -11,6 +11,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
 /** The driver in the manual, built and served with the manual's own commands. */
+@WithoutDevices
 class OwnDriverTest {
     @RegisterExtension
     final Sandbox sandbox = new Sandbox();

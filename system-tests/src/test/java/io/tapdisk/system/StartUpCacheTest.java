@@ -12,6 +12,7 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /** The cache is in use where it fits. Where it does not, it costs only speed. Each test has a moved copy of the tree. */
+@WithoutDevices
 class StartUpCacheTest {
     private static final String LOGGED = "export TAPDISK_JAVA_OPTIONS+=\" -Xlog:class+load:file=$PWD/loaded-%p\"\n";
     private static final String CACHED = " source: shared objects file";

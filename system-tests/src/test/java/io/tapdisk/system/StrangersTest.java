@@ -16,6 +16,7 @@ import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /** Images, and neighbours, that are not trusted. */
+@WithoutDevices
 class StrangersTest {
     @RegisterExtension
     final Sandbox sandbox = new Sandbox();

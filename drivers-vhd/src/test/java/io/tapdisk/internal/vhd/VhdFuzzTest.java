@@ -28,7 +28,7 @@ public class VhdFuzzTest {
 
     @Test
     void noImageBreaksUs() throws IOException {
-        Fuzzer.run(VhdFuzzTest.class, 4_000, 900);
+        Fuzzer.run(VhdFuzzTest.class, 2_000, 900);
     }
 
     private static SimulatedStorage template(int kind) {

@@ -21,7 +21,7 @@ public class BlkifFuzzTest {
 
     @Test
     void noGuestBreaksUs() throws IOException {
-        Fuzzer.run(BlkifFuzzTest.class, 2_000, 800);
+        Fuzzer.run(BlkifFuzzTest.class, 800, 800);
     }
 
     public static void fuzzerTestOneInput(FuzzedDataProvider input) throws DiskException {

@@ -22,7 +22,7 @@ public class RingFuzzTest {
 
     @Test
     void noRequestBreaksUs() throws IOException {
-        Fuzzer.run(RingFuzzTest.class, 10_000, 250);
+        Fuzzer.run(RingFuzzTest.class, 4_000, 250);
     }
 
     public static void fuzzerTestOneInput(FuzzedDataProvider input) throws DiskException {

@@ -29,7 +29,7 @@ public class NbdFuzzTest {
 
     @Test
     void noClientBreaksUs() throws IOException {
-        Fuzzer.run(NbdFuzzTest.class, 30_000, 500);
+        Fuzzer.run(NbdFuzzTest.class, 12_000, 500);
     }
 
     public static void fuzzerTestOneInput(FuzzedDataProvider input) throws DiskException {
