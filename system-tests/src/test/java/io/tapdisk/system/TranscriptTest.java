@@ -31,7 +31,6 @@ import org.junit.jupiter.params.provider.Arguments;
  * Replays the recorded runs of blktap's {@code vhd-util} and {@code cbt-util}. Each status, standard output and state of a
  * file must be as recorded, or as a {@link Differences listed difference} says.
  */
-@WithoutDevices
 class TranscriptTest {
     private static final Pattern STEP =
             Pattern.compile("(?m)^(?:\\$ (.*)\\n((?:(?!\\[exit ).*\\n)*+)\\[exit (\\d+)]|\\[state (\\S+): (.*)])");
