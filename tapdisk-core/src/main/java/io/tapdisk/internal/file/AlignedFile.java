@@ -105,13 +105,7 @@ public final class AlignedFile implements ImageFile {
         if (size < size()) {
             throw new IllegalArgumentException(path() + ": growing to " + size + " would cut the file");
         }
-        raw.submit(Operation.calling(result -> {
-                    if (result == 0) {
-                        transfers.resized(size);
-                    }
-                    done.complete((int) -result);
-                })
-                .prepare(Operation.Kind.TRUNCATE, 0, 0, size));
+        changes.grow(size, done);
     }
 
     @Override

@@ -11,7 +11,7 @@ import io.tapdisk.internal.util.Pool;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
-/** Writes, zeroing and hole punching in one file, each under a claim on its range. */
+/** Writes, zeroing, hole punching and growth in one file, each under a claim on its range. */
 final class Changes {
     private final RawFile raw;
     private final Transfers transfers;
@@ -44,6 +44,25 @@ final class Changes {
 
     void discard(long position, int length, Completion done) {
         start(Method.DISCARD, 0, length, position, done);
+    }
+
+    /** The kernel zeroes the rest of the last page through its cache, with the danger that {@link Change#zeroNext} names. */
+    void grow(long size, Completion done) {
+        OverlapGuard.Claim end = new OverlapGuard.Claim() {
+            @Override
+            protected void granted() {
+                raw.submit(Operation.calling(this::grown).prepare(Operation.Kind.TRUNCATE, 0, 0, size));
+            }
+
+            private void grown(long result) {
+                if (result == 0) {
+                    transfers.resized(size);
+                }
+                guard.release(this);
+                done.complete((int) -result);
+            }
+        };
+        guard.acquireExclusive(end, Memory.alignDown(transfers.size(), Memory.PAGE_BYTES), Long.MAX_VALUE);
     }
 
     /** Block devices say EINVAL for a range that is not whole blocks. */
