@@ -14,6 +14,8 @@
     <module>drivers-ram</module>
     <module>drivers-vhd</module>
     <module>drivers-qcow</module>
+    <module>network</module>
+    <module>drivers-net</module>
     <module>frontends</module>
     <module>blktap-stand-in</module>
     <module>tools-cli</module>

@@ -34,6 +34,11 @@
     </dependency>
     <dependency>
       <groupId>io.tapdisk</groupId>
+      <artifactId>drivers-net</artifactId>
+      <version>${project.version}</version>
+    </dependency>
+    <dependency>
+      <groupId>io.tapdisk</groupId>
       <artifactId>frontends</artifactId>
       <version>${project.version}</version>
     </dependency>

@@ -16,7 +16,7 @@ class ArchitectureTest {
             .importPackages("io.tapdisk");
     private static final String[] CORE =
             internal("sys", "util", "io", "align", "file", "disk", "frontend", "stats", "metadata");
-    private static final String[] DRIVERS = internal("aio", "ram", "vhd", "qcow");
+    private static final String[] DRIVERS = internal("aio", "ram", "vhd", "qcow", "nbdclient", "rbd");
     private static final String[] FRONT_ENDS = internal("nbd", "fuse", "ublk", "blktap", "blkif", "vhost");
     private static final String[] DAEMON =
             internal("cli", "control", "daemon", "tapctl", "xenstore", "tapback", "config", "xm", "xmsnap");
