@@ -13,6 +13,18 @@
   <dependencies>
     <dependency>
       <groupId>io.tapdisk</groupId>
+      <artifactId>network</artifactId>
+      <version>${project.version}</version>
+    </dependency>
+    <dependency>
+      <groupId>io.tapdisk</groupId>
+      <artifactId>network</artifactId>
+      <version>${project.version}</version>
+      <type>test-jar</type>
+      <scope>test</scope>
+    </dependency>
+    <dependency>
+      <groupId>io.tapdisk</groupId>
       <artifactId>tapdisk-core</artifactId>
       <version>${project.version}</version>
     </dependency>

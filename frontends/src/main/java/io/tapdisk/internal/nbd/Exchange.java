@@ -1,33 +1,33 @@
 package io.tapdisk.internal.nbd;
 
-import static io.tapdisk.internal.nbd.Protocol.DESCRIPTOR_BYTES;
-import static io.tapdisk.internal.nbd.Protocol.DESCRIPTOR_STATUS;
+import static io.tapdisk.internal.net.Protocol.CHUNK_BYTES;
+import static io.tapdisk.internal.net.Protocol.CHUNK_FLAGS;
+import static io.tapdisk.internal.net.Protocol.CHUNK_LENGTH;
+import static io.tapdisk.internal.net.Protocol.CHUNK_TYPE;
+import static io.tapdisk.internal.net.Protocol.DESCRIPTOR_BYTES;
+import static io.tapdisk.internal.net.Protocol.DESCRIPTOR_STATUS;
+import static io.tapdisk.internal.net.Protocol.REPLY_COOKIE;
+import static io.tapdisk.internal.net.Protocol.REQUEST_COOKIE;
+import static io.tapdisk.internal.net.Protocol.REQUEST_FLAGS;
+import static io.tapdisk.internal.net.Protocol.REQUEST_LENGTH;
+import static io.tapdisk.internal.net.Protocol.REQUEST_OFFSET;
+import static io.tapdisk.internal.net.Protocol.REQUEST_TYPE;
+import static io.tapdisk.internal.net.Protocol.SIMPLE_BYTES;
+import static io.tapdisk.internal.net.Protocol.SIMPLE_ERROR;
 
 import io.tapdisk.Errno;
 import io.tapdisk.driver.Request;
 import io.tapdisk.internal.disk.Command;
 import io.tapdisk.internal.disk.Disk;
+import io.tapdisk.internal.net.Protocol;
 import io.tapdisk.internal.sys.Memory;
 import io.tapdisk.internal.util.BufferPool;
 import io.tapdisk.internal.util.Log;
 
 /** One request, from its header to its reply. */
 final class Exchange extends Command implements Outbox.Reply {
-    static final int REQUEST_BYTES = 28;
     static final int REPLY_HEADER_CAPACITY = 32;
 
-    private static final int REQUEST_FLAGS = 4;
-    private static final int REQUEST_TYPE = 6;
-    private static final int REQUEST_COOKIE = 8;
-    private static final int REQUEST_OFFSET = 16;
-    private static final int REQUEST_LENGTH = 24;
-    private static final int SIMPLE_ERROR = 4;
-    private static final int REPLY_COOKIE = 8;
-    private static final int SIMPLE_BYTES = 16;
-    private static final int CHUNK_FLAGS = 4;
-    private static final int CHUNK_TYPE = 6;
-    private static final int CHUNK_LENGTH = 16;
-    private static final int CHUNK_BYTES = 20;
     private static final int STATUS_CHUNK_BYTES = CHUNK_BYTES + Integer.BYTES;
     /** For the descriptors of one context. */
     private static final int STATUS_BYTES = Memory.PAGE_BYTES;
@@ -194,7 +194,7 @@ final class Exchange extends Command implements Outbox.Reply {
         boolean hasBitmap = options.dirtyContext().isPresent();
         long bitmapChunk = header;
         if (options.allocationContext()) {
-            putStatusChunk(header, Protocol.ALLOCATION_CONTEXT_ID, payloadBytes, !hasBitmap);
+            putStatusChunk(header, Options.ALLOCATION_CONTEXT_ID, payloadBytes, !hasBitmap);
             bitmapChunk = buffer + payloadBytes;
             payloadBytes += hasBitmap ? STATUS_CHUNK_BYTES : 0;
         }
@@ -205,7 +205,7 @@ final class Exchange extends Command implements Outbox.Reply {
                 payloadBytes = 0;
                 encodeChunk(Errno.EINVAL);
             } else {
-                putStatusChunk(bitmapChunk, Protocol.DIRTY_CONTEXT_ID, bytes, true);
+                putStatusChunk(bitmapChunk, Options.DIRTY_CONTEXT_ID, bytes, true);
                 payloadBytes += bytes;
             }
         }

@@ -1,16 +1,17 @@
 package io.tapdisk.internal.nbd;
 
+import static io.tapdisk.internal.net.Protocol.OPTION_CODE;
+import static io.tapdisk.internal.net.Protocol.OPTION_HEADER_BYTES;
+import static io.tapdisk.internal.net.Protocol.OPTION_LENGTH;
 import static java.nio.charset.StandardCharsets.US_ASCII;
 
+import io.tapdisk.internal.net.Protocol;
 import io.tapdisk.internal.sys.Mapping;
 import io.tapdisk.internal.sys.Memory;
 import java.nio.ByteBuffer;
 
 /** The framing of the handshake. It takes one option at a time, so one reply buffer serves. */
 final class Handshake implements Outbox.Reply, AutoCloseable {
-    private static final int OPTION_CODE = 8;
-    private static final int OPTION_LENGTH = 12;
-    private static final int OPTION_HEADER_BYTES = 16;
     private static final int MAX_OPTION_BYTES = 64 << 10;
     private static final String TOO_BIG = "the limit for an option is " + MAX_OPTION_BYTES + " bytes";
     private static final int KNOWN_FLAGS = Protocol.FLAG_FIXED_NEWSTYLE | Protocol.FLAG_NO_ZEROES;

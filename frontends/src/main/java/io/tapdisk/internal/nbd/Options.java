@@ -1,9 +1,11 @@
 package io.tapdisk.internal.nbd;
 
+import static io.tapdisk.internal.net.Protocol.EXPORT_NAME_PADDING;
 import static java.nio.charset.StandardCharsets.US_ASCII;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.tapdisk.internal.disk.Disk;
+import io.tapdisk.internal.net.Protocol;
 import java.nio.BufferUnderflowException;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
@@ -12,9 +14,12 @@ import java.util.Optional;
 
 /** Answers the options of a handshake, and remembers what was agreed. There is one export, under any name. */
 final class Options {
+    /** Our own numbers for the metadata contexts. */
+    static final int ALLOCATION_CONTEXT_ID = 1;
+
+    static final int DIRTY_CONTEXT_ID = 2;
+
     private static final String EXPORT_NAME = "tapdisk_client";
-    private static final String ALLOCATION = "base:allocation";
-    private static final int EXPORT_NAME_PADDING = 124;
     private static final int PREFERRED_BLOCK_BYTES = 4096;
 
     private final Disk disk;
@@ -125,19 +130,16 @@ final class Options {
             queries.add(string(data));
         }
         requireEnd(data);
-        if (matches(ALLOCATION, queries, listing)) {
+        if (matches(Protocol.ALLOCATION_CONTEXT, queries, listing)) {
             allocationContext |= !listing;
-            nameContext(out, option, listing ? 0 : Protocol.ALLOCATION_CONTEXT_ID, ALLOCATION);
+            nameContext(out, option, listing ? 0 : ALLOCATION_CONTEXT_ID, Protocol.ALLOCATION_CONTEXT);
         }
         Optional<DirtyBitmap> bitmap =
                 DirtyBitmap.of(disk).filter(offered -> matches(offered.name(), queries, listing));
         if (bitmap.isPresent()) {
             dirtyContext = listing ? dirtyContext : bitmap;
             nameContext(
-                    out,
-                    option,
-                    listing ? 0 : Protocol.DIRTY_CONTEXT_ID,
-                    bitmap.get().name());
+                    out, option, listing ? 0 : DIRTY_CONTEXT_ID, bitmap.get().name());
         }
     }
 

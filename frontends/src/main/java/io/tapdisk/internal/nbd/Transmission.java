@@ -1,6 +1,7 @@
 package io.tapdisk.internal.nbd;
 
 import io.tapdisk.internal.disk.Command;
+import io.tapdisk.internal.net.Protocol;
 import io.tapdisk.internal.sys.Mapping;
 import io.tapdisk.internal.sys.Memory;
 import io.tapdisk.internal.util.BufferPool;
@@ -40,7 +41,7 @@ final class Transmission implements AutoCloseable {
     }
 
     Progress advance() {
-        while (finishIncoming() && inbox.available() >= Exchange.REQUEST_BYTES) {
+        while (finishIncoming() && inbox.available() >= Protocol.REQUEST_BYTES) {
             long request = inbox.peek();
             if (Memory.getIntBigEndian(request) != Protocol.REQUEST_MAGIC) {
                 Log.warn("an NBD client sent a request with the wrong magic number, and is disconnected");
@@ -66,7 +67,7 @@ final class Transmission implements AutoCloseable {
             return false;
         }
         exchangesInUse++;
-        inbox.skip(Exchange.REQUEST_BYTES);
+        inbox.skip(Protocol.REQUEST_BYTES);
         incoming = exchange;
         missingBytes = exchange.incomingBytes();
         return true;
