@@ -1,5 +1,7 @@
 package io.tapdisk;
 
+import java.util.stream.Stream;
+
 /**
  * An image as users write it: {@code vhd:/srv/disk.vhd}.
  *
@@ -7,7 +9,11 @@ package io.tapdisk;
  * @param location whatever that driver opens, usually a path
  */
 public record ImageName(String type, String location) {
+    /** An NBD URI needs no type before it. */
     public static ImageName parse(String text) throws DiskException {
+        if (Stream.of("nbd://", "nbds://", "nbd+unix://", "nbds+unix://").anyMatch(text::startsWith)) {
+            return new ImageName("nbd", text);
+        }
         int colon = text.indexOf(':');
         if (colon <= 0 || colon == text.length() - 1) {
             throw new DiskException(Errno.EINVAL, text + ": expected TYPE:PATH, such as vhd:/srv/disk.vhd");

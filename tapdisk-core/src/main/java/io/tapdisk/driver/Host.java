@@ -2,6 +2,7 @@ package io.tapdisk.driver;
 
 import io.tapdisk.DiskException;
 import java.lang.foreign.MemorySegment;
+import java.time.Duration;
 import java.util.Optional;
 import java.util.concurrent.Executor;
 
@@ -23,6 +24,11 @@ public interface Host {
      */
     default Optional<MemorySegment> keep(long bytes) throws DiskException {
         return Optional.empty();
+    }
+
+    /** Returns how long the user wants a failure of the storage waited out, or zero if the user has not said. */
+    default Duration requestTimeout() {
+        return Duration.ZERO;
     }
 
     /** Returns a stopped timer that runs {@code action} on the disk's thread. */

@@ -12,12 +12,14 @@ import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.file.ChildMaker;
 import io.tapdisk.internal.file.ImageEditor;
 import io.tapdisk.internal.file.LinuxStorage;
+import io.tapdisk.internal.file.NetworkNames;
 import io.tapdisk.internal.metadata.KeptLog;
 import io.tapdisk.internal.qcow.edit.Editing;
 import io.tapdisk.internal.qcow.edit.NewQcow1;
 import io.tapdisk.internal.qcow.edit.NewQcow2;
 import io.tapdisk.internal.qcow.edit.QcowEditor;
 import io.tapdisk.internal.qcow.format.Backing;
+import io.tapdisk.internal.qcow.format.Compression;
 import io.tapdisk.internal.qcow.format.InternalSnapshot;
 import io.tapdisk.internal.qcow.format.Layout;
 import io.tapdisk.internal.qcow.format.Qcow2File;
@@ -145,16 +147,32 @@ public abstract sealed class QcowDriver implements Driver, ChildMaker, ImageEdit
         return new QcowEditor();
     }
 
-    /** A raw disk's snapshot is a VHD. */
+    /** A raw file's snapshot is a VHD, but that cannot name a server. */
     @Override
     public boolean canHaveParentOfType(String type) {
-        return snapshot.isEmpty() && type.equals(type());
+        return snapshot.isEmpty()
+                && (type.equals(type()) || (this instanceof Version2 && NetworkNames.isNetworkType(type)));
     }
 
     /** The child is of its parent's generation, so that whatever could read the one can read the other. */
     @Override
     public void createChild(Path child, ImageName parent, long size, long capacity, Storage storage)
             throws DiskException {
+        if (NetworkNames.isNetwork(parent)) {
+            storage.create(
+                    child,
+                    new NewQcow2(
+                            size,
+                            Optional.of(Backing.linking(child, 3, false, parent, storage)),
+                            3,
+                            NewQcow2.DEFAULT_CLUSTER_BYTES,
+                            NewQcow2.DEFAULT_REFCOUNT_BITS,
+                            false,
+                            false,
+                            Compression.ZLIB,
+                            NewQcow2.Preallocation.OFF));
+            return;
+        }
         QcowFile model;
         try (ImageFile file = storage.open(Path.of(parent.location()), Access.INSPECT)) {
             model = QcowFile.read(file);

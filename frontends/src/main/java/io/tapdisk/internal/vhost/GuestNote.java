@@ -6,6 +6,7 @@ import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
 import io.tapdisk.internal.disk.Disk;
+import io.tapdisk.internal.file.NetworkNames;
 import io.tapdisk.internal.sys.Descriptors;
 import io.tapdisk.internal.sys.FileStatus;
 import io.tapdisk.internal.sys.ThisProcess;
@@ -143,7 +144,8 @@ final class GuestNote {
                 ? VOLATILE
                 : name.type() + " "
                         + disk.leafIdentity()
-                                .or(() -> FileStatus.identityOf(Path.of(name.location())))
+                                .or(() -> FileStatus.identityOf(Path.of(name.location()))
+                                        .filter(_ -> !NetworkNames.isNetwork(name)))
                                 .orElse(name.location());
     }
 

@@ -272,6 +272,7 @@ public final class Disk {
                                 Chain chain = path().chain();
                                 ImageEditor format = chain.layer(0).editor();
                                 chain.requireNamesIntact();
+                                NetworkLayers.requireGrowable(chain, 0);
                                 format.followDevice(chain.layer(0).file());
                                 format.requireGrowable(chain.layer(0).file(), newSize, chain.layer(0));
                                 prepare.run();

@@ -57,7 +57,8 @@ public final class DiskThread {
                             doubtful -> keeper.ifPresent(kept -> kept.doubt(doubtful))),
                     drivers,
                     keeper,
-                    conditions.confinement()));
+                    conditions.confinement(),
+                    conditions.requestTimeout()));
             opened.complete(disk);
             // Front ends may still be sending their last replies after the disk has closed.
             loop.runUntil(() -> disk.state() == Disk.State.CLOSED && loop.isIdle());

@@ -5,6 +5,7 @@ import io.tapdisk.internal.file.Confinement;
 import io.tapdisk.internal.file.FileStorage;
 import io.tapdisk.internal.io.EventLoop;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.util.Optional;
 import java.util.Set;
 
@@ -14,7 +15,17 @@ public record Environment(
         FileStorage storage,
         Drivers drivers,
         Optional<Keeper> keeper,
-        Optional<Confinement> confinement) {
+        Optional<Confinement> confinement,
+        Duration requestTimeout) {
+    public Environment(
+            EventLoop loop,
+            FileStorage storage,
+            Drivers drivers,
+            Optional<Keeper> keeper,
+            Optional<Confinement> confinement) {
+        this(loop, storage, drivers, keeper, confinement, Duration.ZERO);
+    }
+
     public Environment(EventLoop loop, FileStorage storage, Drivers drivers) {
         this(loop, storage, drivers, Optional.empty(), Optional.empty());
     }

@@ -16,6 +16,7 @@ import io.tapdisk.internal.sys.Mapping;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
@@ -62,6 +63,7 @@ final class Layer implements Host, Storage {
     }
 
     Layer openParent(ImageName name) throws DiskException {
+        NetworkLayers.requireMayBeParent(name, environment);
         return open(new Layer(name, environment, Access.READ, filesOfChain, false));
     }
 
@@ -275,6 +277,11 @@ final class Layer implements Host, Storage {
         Timer timer = environment.loop().timer(action);
         timers.add(timer);
         return timer;
+    }
+
+    @Override
+    public Duration requestTimeout() {
+        return environment.requestTimeout();
     }
 
     @Override

@@ -66,6 +66,9 @@ public record MergePlan(int top, int base, boolean relinks, Pace pace) {
                     disk.name().location() + ": in use: a disk is writing to it; tap-ctl commit merges a running leaf");
         }
         chain.layer(base).editor();
+        if (chain.image(top).size() > chain.image(base).size()) {
+            NetworkLayers.requireGrowable(chain, base);
+        }
         if (relinks) {
             chain.layer(Math.max(0, top - 1)).editor();
         }

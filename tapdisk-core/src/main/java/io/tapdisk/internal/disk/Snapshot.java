@@ -11,6 +11,7 @@ import io.tapdisk.internal.file.AlignedFile;
 import io.tapdisk.internal.file.ChildMaker;
 import io.tapdisk.internal.file.FileStorage;
 import io.tapdisk.internal.file.LinuxStorage;
+import io.tapdisk.internal.file.NetworkNames;
 import java.nio.file.Path;
 import java.util.Set;
 
@@ -54,6 +55,10 @@ public final class Snapshot {
         ChildMaker maker = (ChildMaker) driver;
         if (disk.layers().size() >= Chain.MAX_DEPTH) {
             throw Chain.tooDeep(new ImageName(driver.type(), child.toString()));
+        }
+        if (NetworkNames.isNetwork(parent)) {
+            NetworkLayers.createChild(disk, maker, child, capacity);
+            return;
         }
         boolean paused = disk.state() == Disk.State.PAUSED;
         // The leaf is about to be a parent, and so is no longer exempt from confinement.

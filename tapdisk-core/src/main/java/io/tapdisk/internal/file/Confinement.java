@@ -2,6 +2,7 @@ package io.tapdisk.internal.file;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
+import io.tapdisk.ImageName;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
@@ -47,6 +48,15 @@ public record Confinement(Path folder) {
                 return storage.locate(path);
             }
         };
+    }
+
+    /** Refuses a parent that is on a server. */
+    public void requireLocal(ImageName parent) throws DiskException {
+        if (NetworkNames.isNetwork(parent)) {
+            throw new DiskException(
+                    Errno.EACCES,
+                    NetworkNames.forQemu(parent) + ": is on a server, and parents are confined to " + folder);
+        }
     }
 
     /** Such a name may be a stranger's link, whoever typed it. */

@@ -34,7 +34,7 @@ final class InfoCommand extends Subcommand {
     @Override
     protected int run(Workplace workplace, Output out) throws DiskException {
         workplace.shareWithWriters();
-        Lineage lineage = Lineage.of(workplace.identify(name, format()), workplace);
+        Lineage lineage = Lineage.of(workplace.identify(name, format()), workplace, wholeChain);
         if (wholeChain) {
             lineage.requireWhole();
         }
@@ -64,8 +64,8 @@ final class InfoCommand extends Subcommand {
             throws DiskException {
         List<String> nodes =
                 new ArrayList<>(chain.stream().map(Portrait::summary).toList());
-        if (broken.isPresent()) {
-            String state = broken.get().errno() == Errno.ENOENT ? "missing" : "not opened";
+        if (chain.getLast().facts().backingName().isPresent()) {
+            String state = broken.filter(cause -> cause.errno() == Errno.ENOENT).isPresent() ? "missing" : "not opened";
             nodes.add(chain.getLast().facts().backingName().orElseThrow() + " (" + state + ")");
         }
         if (nodes.size() > 1) {

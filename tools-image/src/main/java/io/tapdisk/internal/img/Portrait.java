@@ -1,5 +1,6 @@
 package io.tapdisk.internal.img;
 
+import io.tapdisk.internal.file.NetworkNames;
 import io.tapdisk.internal.img.format.Amounts;
 import io.tapdisk.internal.img.format.Facts;
 import io.tapdisk.internal.img.work.Lineage;
@@ -40,7 +41,8 @@ record Portrait(Lineage lineage, int depth) {
         }
         // The name may be no possible path.
         String folder = nameAt(depth).substring(0, nameAt(depth).lastIndexOf('/') + 1);
-        return facts().backingName().map(name -> name.startsWith("/") ? name : folder + name);
+        return facts().backingName()
+                .map(name -> name.startsWith("/") || NetworkNames.parse(name).isPresent() ? name : folder + name);
     }
 
     private long storedBytes() {

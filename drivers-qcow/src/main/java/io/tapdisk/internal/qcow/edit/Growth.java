@@ -9,6 +9,7 @@ import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.file.ImageEditor;
+import io.tapdisk.internal.file.NetworkNames;
 import io.tapdisk.internal.qcow.format.Fields;
 import io.tapdisk.internal.qcow.format.FileStep;
 import io.tapdisk.internal.qcow.format.InternalSnapshot;
@@ -40,7 +41,8 @@ public final class Growth {
         }
         if (qcow.backing().isPresent()) {
             ImageName parent = qcow.backing().get().resolve(qcow.path(), qcow.size(), storage);
-            if (sizeOf(parent, storage) > qcow.size()) {
+            // The disk that has a server's export open compares the sizes, since a second connection may not be let in.
+            if (!NetworkNames.isNetwork(parent) && sizeOf(parent, storage) > qcow.size()) {
                 throw new DiskException(
                         Errno.EINVAL,
                         qcow.path() + ": growing would uncover the rest of its larger backing file " + parent.location()

@@ -10,6 +10,7 @@ import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.file.KnownFormats;
+import io.tapdisk.internal.file.NetworkNames;
 import java.nio.ByteBuffer;
 import java.nio.file.InvalidPathException;
 import java.nio.file.Path;
@@ -60,6 +61,9 @@ public record Backing(String name, Optional<String> format) {
      */
     public static Backing linking(Path child, int version, boolean staysRelative, ImageName parent, Storage storage)
             throws DiskException {
+        if (NetworkNames.isNetwork(parent)) {
+            return of(NetworkNames.forQemu(parent), "raw");
+        }
         Path path = inRealFolder(Path.of(parent.location()), storage);
         Path named = inRealFolder(child, storage);
         Path relative = Objects.requireNonNull(named.getParent()).relativize(path);
@@ -96,6 +100,11 @@ public record Backing(String name, Optional<String> format) {
 
     /** Finds the file and its type, for a child whose disk has {@code size} bytes. */
     public ImageName resolve(Path child, long size, Storage storage) throws DiskException {
+        Optional<ImageName> served = NetworkNames.parse(name);
+        if (served.isPresent()) {
+            requireRaw(child, served.get());
+            return served.get();
+        }
         Path path = pathFrom(child);
         if (storage.locate(path).isEmpty()) {
             Path fromTarget = pathFrom(storage.locate(child).orElse(child));
@@ -112,6 +121,17 @@ public record Backing(String name, Optional<String> format) {
                             + format.orElseThrow().toUpperCase(Locale.ROOT) + ", which is not supported");
         }
         return new ImageName(type, path.toString());
+    }
+
+    /** QEMU can also read an image file through a server, and guesses whether to if no format is recorded. */
+    private void requireRaw(Path child, ImageName served) throws DiskException {
+        if (format.filter(recorded -> recorded.equals("raw") || recorded.equals(served.type()))
+                .isEmpty()) {
+            throw new DiskException(
+                    Errno.EOPNOTSUPP,
+                    child + ": its backing file " + name + " is on a server, so its format must be recorded as raw"
+                            + format.map(recorded -> ", not as " + recorded).orElse(""));
+        }
     }
 
     /**

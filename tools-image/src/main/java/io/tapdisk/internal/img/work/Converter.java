@@ -66,14 +66,15 @@ public final class Converter {
     /** Overwrites the start of an image that exists. A failure leaves part of each. */
     public void into(Operand target, boolean isZero) throws DiskException {
         try (OfflineDisk from = workplace.read(source, variant, false)) {
-            if (from.uses(target.path())) {
-                throw wouldOverwrite(target.path(), "the input or one of its ancestors");
+            String shown = target.show(target.name());
+            if (from.uses(target.path())
+                    || (target.isNetwork() && from.layers().contains(workplace.absolute(target)))) {
+                throw wouldOverwrite(shown, "the input or one of its ancestors");
             }
             try (OfflineDisk to = workplace.write(target)) {
                 if (to.size() < from.size()) {
                     throw new DiskException(
-                            Errno.ENOSPC,
-                            target.path() + ": has " + to.size() + " bytes, and the input " + from.size());
+                            Errno.ENOSPC, shown + ": has " + to.size() + " bytes, and the input " + from.size());
                 }
                 Copy.Onto onto = isZero ? Copy.Onto.ZEROS : Copy.Onto.ANYTHING;
                 to.copyFrom(from, onto, sparseness(Image.SECTOR_BYTES), bytesPerSecond, progress);
@@ -90,9 +91,9 @@ public final class Converter {
                 image.write(workplace.storage(), content);
                 return;
             } else if (!FileStatus.isSameFile(source.path(), target)) {
-                throw wouldOverwrite(target, "an ancestor of the input");
+                throw wouldOverwrite(target.toString(), "an ancestor of the input");
             } else if (!Files.isRegularFile(target)) {
-                throw wouldOverwrite(target, "the input while that is read");
+                throw wouldOverwrite(target.toString(), "the input while that is read");
             }
         }
         image.write(workplace.storage(), file -> {
@@ -102,7 +103,7 @@ public final class Converter {
         });
     }
 
-    private static DiskException wouldOverwrite(Path target, String what) {
+    private static DiskException wouldOverwrite(String target, String what) {
         return new DiskException(Errno.EINVAL, target + ": the output would overwrite " + what);
     }
 

@@ -26,15 +26,21 @@ public record Lineage(List<Lineage.Link> links, Optional<DiskException> broken) 
 
     /** Throws only if the image itself cannot be read. */
     public static Lineage of(Operand leaf, Workplace workplace) throws DiskException {
-        List<Link> links = new ArrayList<>();
+        return of(leaf, workplace, true);
+    }
+
+    /** Unless it {@code connects}, a parent on a server is left out. */
+    public static Lineage of(Operand leaf, Workplace workplace, boolean connects) throws DiskException {
         if (leaf.format().isEmpty()) {
-            try (OfflineDisk disk = workplace.read(leaf)) {
-                return new Lineage(
-                        List.of(new Link(leaf, Facts.ofSize(leaf.formatName(), disk.size()))), Optional.empty());
-            }
+            return new Lineage(List.of(measure(leaf, workplace)), Optional.empty());
         }
+        List<Link> links = new ArrayList<>();
         try {
-            walk(leaf, workplace, links);
+            Optional<Operand> served = walk(leaf, workplace, links);
+            if (served.isPresent() && connects) {
+                workplace.requireMayBeParent(served.get());
+                links.add(measure(served.get(), workplace));
+            }
             return new Lineage(links, Optional.empty());
         } catch (DiskException e) {
             if (links.isEmpty()) {
@@ -44,7 +50,14 @@ public record Lineage(List<Lineage.Link> links, Optional<DiskException> broken) 
         }
     }
 
-    private static void walk(Operand leaf, Workplace workplace, List<Link> links) throws DiskException {
+    private static Link measure(Operand image, Workplace workplace) throws DiskException {
+        try (OfflineDisk disk = workplace.read(image)) {
+            return new Link(image, Facts.ofSize(image.formatName(), disk.size()));
+        }
+    }
+
+    /** Adds the files, and returns the last one's parent if that is on a server. */
+    private static Optional<Operand> walk(Operand leaf, Workplace workplace, List<Link> links) throws DiskException {
         Storage storage = workplace.reach(leaf);
         Set<Path> seen = new HashSet<>();
         Operand image = leaf;
@@ -54,10 +67,13 @@ public record Lineage(List<Lineage.Link> links, Optional<DiskException> broken) 
                 Facts facts = format.describe(file);
                 links.add(new Link(image, facts));
                 if (facts.backingName().isEmpty()) {
-                    return;
+                    return Optional.empty();
                 }
                 workplace.requireMayHaveParent(leaf);
                 image = Operand.stated(format.parentOf(file, storage).orElseThrow());
+            }
+            if (image.isNetwork()) {
+                return Optional.of(image);
             }
         }
         throw new DiskException(Errno.ELOOP, image.path() + ": loop of parents: the image is its own ancestor");

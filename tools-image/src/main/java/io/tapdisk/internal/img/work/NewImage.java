@@ -6,6 +6,7 @@ import io.tapdisk.ImageName;
 import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.control.RecoveryRecord;
 import io.tapdisk.internal.file.LinuxStorage;
+import io.tapdisk.internal.file.NetworkNames;
 import io.tapdisk.internal.img.format.Blank;
 import io.tapdisk.internal.img.format.Format;
 import io.tapdisk.internal.img.format.Formats;
@@ -65,6 +66,10 @@ public final class NewImage {
     /** A relative {@code name} counts from the new image's folder. If {@code unseen}, the file need not be there. */
     public void backWith(String text, Optional<String> option, boolean unseen) throws DiskException {
         Optional<ImageName> typed = workplace.typed(text, option);
+        if (typed.filter(NetworkNames::isNetwork).isPresent()) {
+            backWithServer(Operand.stated(typed.get()), unseen);
+            return;
+        }
         String name = typed.map(ImageName::location).orElse(text);
         Optional<String> formatOfBacking = typed.map(ImageName::type);
         Path path = target.resolveSibling(name);
@@ -98,6 +103,18 @@ public final class NewImage {
         // QEMU would take what precedes the colon for a protocol.
         boolean ambiguous = name.matches("(?s)[^/]*:.*") && Files.exists(path);
         backing = Optional.of(new Recipe.Backing(ambiguous ? "./" + name : name, parent.path(), known));
+    }
+
+    private void backWithServer(Operand parent, boolean unseen) throws DiskException {
+        String name = NetworkNames.forQemu(workplace.absolute(parent));
+        if (!format.equals(Formats.QCOW2)) {
+            throw new DiskException(
+                    Errno.EINVAL, target + ": only a qcow2 image can have " + name + " as its backing file");
+        }
+        if (!unseen) {
+            sizeOfBacking = OptionalLong.of(Lineage.of(parent, workplace).leaf().size());
+        }
+        backing = Optional.of(new Recipe.Backing(name, parent.path(), Formats.RAW));
     }
 
     Blank plan(long size) throws DiskException {

@@ -9,6 +9,7 @@ import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.disk.Drivers;
 import io.tapdisk.internal.file.KnownFormats;
+import io.tapdisk.internal.file.NetworkNames;
 import io.tapdisk.internal.img.format.Format;
 import io.tapdisk.internal.img.format.Formats;
 import io.tapdisk.internal.vhd.format.Fields;
@@ -58,7 +59,8 @@ public record Operand(ImageName name, Operand.Basis basis) {
     /** Returns nothing unless an option or a {@code TYPE:} gives the type. A file of the whole name comes first. */
     static Optional<ImageName> typed(String text, Optional<String> format, Drivers drivers) throws DiskException {
         Optional<String> type = format.isPresent() ? Optional.of(typeOf(format.get(), drivers)) : Optional.empty();
-        String prefix = text.substring(0, Math.max(0, text.indexOf(':')));
+        String prefix =
+                NetworkNames.parse(text).map(ImageName::type).orElse(text.substring(0, Math.max(0, text.indexOf(':'))));
         if ((!drivers.has(prefix) && Formats.named(prefix).isEmpty()) || Files.exists(Path.of(text))) {
             return type.map(given -> new ImageName(given, text));
         }
@@ -119,8 +121,13 @@ public record Operand(ImageName name, Operand.Basis basis) {
                 || Fields.hasText(sector, Footer.COOKIE, Footer.POISON_COOKIE);
     }
 
+    public boolean isNetwork() {
+        return NetworkNames.isNetwork(name);
+    }
+
+    /** For a disk on a server, this keeps the type, so that no file is taken for it. */
     public Path path() {
-        return Path.of(name.location());
+        return Path.of(isNetwork() ? name.toString() : name.location());
     }
 
     /** Returns nothing for a driver that is none of the formats. */
@@ -129,7 +136,7 @@ public record Operand(ImageName name, Operand.Basis basis) {
     }
 
     public String formatName() {
-        return format().map(Format::name).orElse(name.type());
+        return format().map(Format::name).orElse(isNetwork() ? Formats.RAW.name() : name.type());
     }
 
     public void requireUsable() throws DiskException {
@@ -147,6 +154,9 @@ public record Operand(ImageName name, Operand.Basis basis) {
 
     /** Returns a layer's location as short as this image's was typed. */
     public String show(ImageName layer) {
+        if (NetworkNames.isNetwork(layer)) {
+            return NetworkNames.forQemu(layer);
+        }
         String folder = Path.of("").toAbsolutePath() + "/";
         return !path().isAbsolute() && layer.location().startsWith(folder)
                 ? layer.location().substring(folder.length())

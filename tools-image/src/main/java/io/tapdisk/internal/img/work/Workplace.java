@@ -5,6 +5,8 @@ import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.Driver;
+import io.tapdisk.driver.Host;
+import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.control.RecoveryRecord;
@@ -17,6 +19,7 @@ import io.tapdisk.internal.file.DiskKey;
 import io.tapdisk.internal.file.FileStorage;
 import io.tapdisk.internal.file.GatedStorage;
 import io.tapdisk.internal.file.LinuxStorage;
+import io.tapdisk.internal.file.NetworkNames;
 import io.tapdisk.internal.img.format.Format;
 import io.tapdisk.internal.img.format.Formats;
 import io.tapdisk.internal.io.Engines;
@@ -31,6 +34,8 @@ import org.jspecify.annotations.Nullable;
 
 /** Where one command opens its images: the drivers, a loop on its own thread, and the rules for what may be opened. */
 public final class Workplace implements AutoCloseable {
+    private static final String PARENT_NEEDS_TYPE = "so its backing file is opened only if you say which it is";
+
     private final Drivers drivers;
     private final Optional<Confinement> confinement;
     private final Consumer<String> warnings;
@@ -110,8 +115,20 @@ public final class Workplace implements AutoCloseable {
 
     public void requireMayHaveParent(Operand image) throws DiskException {
         if (image.basis() != Operand.Basis.CERTAIN && confinement.isEmpty()) {
-            throw image.doubt("so its backing file is opened only if you say which it is");
+            throw image.doubt(PARENT_NEEDS_TYPE);
         }
+    }
+
+    /** Makes the refusal that opening the child would. */
+    void requireMayBeParent(Operand parent) throws DiskException {
+        if (confinement.isPresent()) {
+            confinement.get().requireLocal(parent.name());
+        }
+    }
+
+    /** Returns the name as it holds in any working folder. */
+    ImageName absolute(Operand image) throws DiskException {
+        return drivers.absolute(image.name());
     }
 
     /** Returns blocking storage for the image and its ancestors. */
@@ -155,7 +172,21 @@ public final class Workplace implements AutoCloseable {
     }
 
     private Environment environment(Operand image, Drivers with, boolean leafIsLocked) throws DiskException {
-        return new Environment(loop(), gated(storage(), image, leafIsLocked), with, Optional.empty(), confinement);
+        Drivers allowed = with;
+        if (image.basis() != Operand.Basis.CERTAIN) {
+            for (String type : NetworkNames.TYPES) {
+                allowed = allowed.with(new Unreachable(type, image));
+            }
+        }
+        return new Environment(loop(), gated(storage(), image, leafIsLocked), allowed, Optional.empty(), confinement);
+    }
+
+    /** Stands in for a network driver, which no gate on the storage would stop. */
+    private record Unreachable(String type, Operand child) implements Driver {
+        @Override
+        public Image open(String location, Host host) throws DiskException {
+            throw child.doubt(PARENT_NEEDS_TYPE);
+        }
     }
 
     private interface Opening {
