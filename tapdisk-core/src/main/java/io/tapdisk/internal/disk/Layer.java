@@ -89,16 +89,22 @@ final class Layer implements Host, Storage {
         void apply(ImageEditor editor, ImageFile file) throws DiskException;
     }
 
+    /** Returns the editor of this layer's format, if it has one. */
+    Optional<ImageEditor> editorIfAny() throws DiskException {
+        return environment.drivers().find(name()) instanceof ImageEditor.Provider provider
+                ? Optional.of(provider.editor())
+                : Optional.empty();
+    }
+
     ImageEditor editor() throws DiskException {
-        if (environment.drivers().find(name()) instanceof ImageEditor.Provider provider) {
-            return provider.editor();
-        }
-        throw new DiskException(Errno.EOPNOTSUPP, name() + ": an image of this type cannot be resized or merged");
+        return editorIfAny()
+                .orElseThrow(() -> new DiskException(
+                        Errno.EOPNOTSUPP, name() + ": an image of this type cannot be resized or merged"));
     }
 
     boolean guessesParentFormat() throws DiskException {
-        return environment.drivers().find(name()) instanceof ImageEditor.Provider provider
-                && provider.editor().guessesParentFormat(file());
+        Optional<ImageEditor> editor = editorIfAny();
+        return editor.isPresent() && editor.get().guessesParentFormat(file());
     }
 
     AlignedFile file() {

@@ -83,8 +83,9 @@ public record MergePlan(int top, int base, boolean relinks, Pace pace) {
         }
         Drivers drivers = disk.environment().drivers();
         for (int depth = top; depth < base; depth++) {
-            if (drivers.find(chain.layer(depth).name()) instanceof ImageEditor.Provider provider) {
-                provider.editor().requireMergeable(chain.layer(depth).file());
+            Optional<ImageEditor> editor = chain.layer(depth).editorIfAny();
+            if (editor.isPresent()) {
+                editor.get().requireMergeable(chain.layer(depth).file());
             }
         }
         if (drivers.leavesKeyUnused(chain.image(base))
