@@ -100,6 +100,10 @@ public final class Disk {
         return traffic.activity();
     }
 
+    public Throttle throttle() {
+        return traffic.throttle();
+    }
+
     /** Returns the images, leaf first; during a pause, those that were open last. */
     public List<LayerActivity> layers() {
         return layers;

@@ -9,11 +9,12 @@ import java.util.ArrayDeque;
 import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
-/** The commands of one disk, from their arrival to their answer: it validates, holds, starts and counts them. */
+/** The commands of one disk, from their arrival to their answer: it validates, holds, throttles, starts and counts them. */
 final class Traffic {
     private final Disk disk;
     private final ArrayDeque<Command> held = new ArrayDeque<>();
     private final DiskActivity activity = new DiskActivity();
+    private final Throttle throttle;
     private @Nullable ChangeLog changeLog;
     private @Nullable Runnable whenDrained;
     private boolean flushesEachChange;
@@ -23,6 +24,11 @@ final class Traffic {
 
     Traffic(Disk disk) {
         this.disk = disk;
+        throttle = new Throttle(disk, this::start);
+    }
+
+    Throttle throttle() {
+        return throttle;
     }
 
     DiskActivity activity() {
@@ -59,12 +65,24 @@ final class Traffic {
 
     /** For when the disk's state has changed. */
     void reconsiderHeld() {
+        // Those that the throttle has are older than any that a pause holds.
+        if (disk.state() == Disk.State.RUNNING) {
+            throttle.release();
+        } else if (disk.state() == Disk.State.CLOSING || (disk.state() == Disk.State.PAUSED && failsWhilePaused)) {
+            throttle.takeOut(_ -> true, this::dispatch);
+        }
         for (int count = held.size(); count > 0; count--) {
             dispatch(held.remove());
         }
     }
 
+    /** What waits only for its turn is carried out at once, since a limit is no reason to fail a write. */
     void withdraw(Predicate<Command> unwanted) {
+        if (disk.state() == Disk.State.RUNNING) {
+            throttle.hurry(unwanted);
+        } else {
+            throttle.takeOut(unwanted, held::add);
+        }
         for (int count = held.size(); count > 0; count--) {
             Command command = held.remove();
             if (unwanted.test(command)) {
@@ -90,7 +108,7 @@ final class Traffic {
         if (refusal != 0 || hasNothingToDo(command)) {
             disk.loop().defer(() -> answer(command, refusal));
         } else if (state == Disk.State.RUNNING) {
-            start(command);
+            throttle.admit(command);
         } else if (state == Disk.State.PAUSED && failsWhilePaused) {
             // The pause has flushed all that was ever accepted.
             disk.loop().defer(() -> answer(command, command.kind == Request.Kind.FLUSH ? 0 : Errno.EIO));

@@ -20,7 +20,7 @@ public final class DiskActivity {
         return Objects.requireNonNull(tallies.get(kind));
     }
 
-    /** Counts the commands in flight and those held by a pause. */
+    /** Counts the commands in flight and those held by a pause or a limit. */
     public Counter outstanding() {
         return outstanding;
     }

@@ -33,6 +33,8 @@ public enum MessageType {
     COMMIT_PROGRESS(0x100d),
     COMMIT_CANCEL(0x100f),
     RESIZE(0x1011),
+    /** With no fields it only asks. */
+    THROTTLE(0x1023),
     /** A connect with what blktap's has no room for. */
     RING_CONNECT(0x1013),
     RING_STATUS(0x1015),

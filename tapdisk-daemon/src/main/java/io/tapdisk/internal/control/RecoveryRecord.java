@@ -5,6 +5,7 @@ import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
 import io.tapdisk.internal.disk.Conditions;
 import io.tapdisk.internal.disk.Keeper;
+import io.tapdisk.internal.disk.Limits;
 import io.tapdisk.internal.file.Confinement;
 import io.tapdisk.internal.file.DiskKey;
 import io.tapdisk.internal.frontend.Frontend;
@@ -296,13 +297,26 @@ public final class RecoveryRecord implements Keeper {
         }
         // A leaf that has only changed its name goes on with its memory.
         boolean renamed = !files.isEmpty() && files.equals(files());
-        Fields next = Fields.decode(fields.encode())
+        store(Fields.decode(fields.encode())
                 .with("memory", renamed ? fields.number("memory") : memoryNumber(leaf))
                 .with("image", leaf)
                 .with("files", String.join(" ", files))
                 .with("size", size)
                 .with("paused", paused)
-                .with("pid", ThisProcess.pid());
+                .with("pid", ThisProcess.pid()));
+    }
+
+    public Limits limits() throws DiskException {
+        return LimitFields.amend(Limits.NONE, fields);
+    }
+
+    public synchronized void recordLimits(Limits limits) throws DiskException {
+        if (!deleted) {
+            store(LimitFields.store(limits, Fields.decode(fields.encode())));
+        }
+    }
+
+    private void store(Fields next) throws DiskException {
         try {
             Descriptors.createPrivate(beside("new"));
             Files.move(Files.writeString(beside("new"), next.encode()), file, StandardCopyOption.ATOMIC_MOVE);

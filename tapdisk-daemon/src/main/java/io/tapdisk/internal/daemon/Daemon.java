@@ -114,7 +114,11 @@ final class Daemon {
     /** Returns a warning for the user, or nothing. */
     String close(Slot slot, boolean force) throws DiskException {
         try {
-            return slot.close(force);
+            // Removing a device waits for its last requests, which a tiny limit would draw out for ever.
+            Optional<ServedDisk> open = slot.openDisk();
+            return open.isPresent()
+                    ? open.get().disk().throttle().waivedFor(() -> slot.close(force))
+                    : slot.close(force);
         } catch (DiskException e) {
             if (slot.openDisk().isEmpty()) {
                 status = e.errno();

@@ -8,6 +8,7 @@ import io.tapdisk.internal.control.ConnectRequest;
 import io.tapdisk.internal.control.ControlServer;
 import io.tapdisk.internal.control.Fields;
 import io.tapdisk.internal.control.Json;
+import io.tapdisk.internal.control.LimitFields;
 import io.tapdisk.internal.control.Message;
 import io.tapdisk.internal.control.MessageType;
 import io.tapdisk.internal.control.OpenRequest;
@@ -47,6 +48,12 @@ final class Dispatcher implements ControlServer.Handler {
             case STATS -> List.of(Replies.stats(minor, Json.write(stats(minor))));
             case DISK_INFO -> List.of(image(type, minor, slot(minor).requireOpen()));
             case DESCRIBE -> List.of(describe(type, minor, slot(minor).requireOpen()));
+            case THROTTLE ->
+                List.of(Replies.followedBy(
+                        LimitFields.describe(slot(minor).requireOpen().limit(request.fields()))
+                                .encode(),
+                        type,
+                        minor));
             case RING_STATUS ->
                 List.of(Replies.followedBy(slot(minor).rings().status().encode().encode(), type, minor));
             case RING_WAIT -> {

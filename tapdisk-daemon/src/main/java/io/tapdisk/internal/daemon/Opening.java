@@ -101,6 +101,7 @@ final class Opening {
     private static Disk reopen(RecoveryRecord record, Environment environment) throws DiskException {
         ImageName image = record.image();
         Disk disk = Disk.paused(image, record.size(), record.isReadOnly(), environment);
+        disk.throttle().limit(record.limits());
         if (record.isPaused()) {
             record.record(image, record.size(), true, List.of());
             return disk;

@@ -5,11 +5,15 @@ import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
 import io.tapdisk.driver.Image;
 import io.tapdisk.internal.control.Description;
+import io.tapdisk.internal.control.Fields;
 import io.tapdisk.internal.control.Json;
+import io.tapdisk.internal.control.LimitFields;
 import io.tapdisk.internal.control.RecoveryRecord;
 import io.tapdisk.internal.control.SnapshotRequest;
 import io.tapdisk.internal.disk.Disk;
 import io.tapdisk.internal.disk.DiskThread;
+import io.tapdisk.internal.disk.Limits;
+import io.tapdisk.internal.disk.Throttle;
 import io.tapdisk.internal.file.ChangeLog;
 import io.tapdisk.internal.frontend.Attachment;
 import io.tapdisk.internal.frontend.DeviceUsers;
@@ -214,6 +218,21 @@ final class ServedDisk {
         }
         if (device.isPresent()) {
             device.get().grown(disk().size());
+        }
+    }
+
+    /** Applies the changes, if any, and returns the limits. It waits neither for other changes nor for the disk. */
+    Limits limit(Fields changes) throws DiskException {
+        Throttle throttle = disk().throttle();
+        synchronized (throttle) {
+            Limits next = LimitFields.amend(throttle.limits(), changes);
+            if (!next.equals(throttle.limits())) {
+                if (record.isPresent()) {
+                    record.get().recordLimits(next);
+                }
+                throttle.limit(next);
+            }
+            return next;
         }
     }
 

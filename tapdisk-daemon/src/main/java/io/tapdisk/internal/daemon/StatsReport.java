@@ -5,6 +5,8 @@ import io.tapdisk.driver.Image;
 import io.tapdisk.driver.Request;
 import io.tapdisk.internal.control.Json;
 import io.tapdisk.internal.disk.Disk;
+import io.tapdisk.internal.disk.Limits;
+import io.tapdisk.internal.disk.Throttle;
 import io.tapdisk.internal.frontend.GuestDevice;
 import io.tapdisk.internal.stats.DiskActivity;
 import io.tapdisk.internal.stats.LayerActivity;
@@ -49,7 +51,8 @@ final class StatsReport {
                 .with("reqs_outstanding", activity.outstanding().get())
                 .with("read_caching", "false")
                 .with("minor", minor)
-                .with("requests", requests);
+                .with("requests", requests)
+                .with("throttle", describe(disk.throttle()));
     }
 
     static Json.Members of(GuestDevice guest, RingActivity ring) {
@@ -89,6 +92,18 @@ final class StatsReport {
                                 .with("type", TYPE_NUMBERS.getOrDefault(type, UNNUMBERED_TYPE))
                                 .with("name", type)
                                 .with("status", type.equals("aio") ? new Json.Members().with("reqs", queue) : null));
+    }
+
+    private static Json.Members describe(Throttle throttle) {
+        Limits limits = throttle.limits();
+        return new Json.Members()
+                .with("iops", limits.requests().perSecond())
+                .with("iops_burst", limits.requests().burst())
+                .with("bps", limits.bytes().perSecond())
+                .with("bps_burst", limits.bytes().burst())
+                .with("waiting", throttle.activity().waiting().get())
+                .with("delayed", throttle.activity().delayed().get())
+                .with("waited_us", throttle.activity().waitedNanos().get() / 1000);
     }
 
     private static Json.Members describe(Tally tally) {

@@ -4,6 +4,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
+import java.util.function.Function;
 import java.util.function.ToLongFunction;
 
 /** Statistics in Prometheus's text format. */
@@ -28,12 +29,13 @@ final class Prometheus {
                 sample -> sample.row().isPaused() ? 1 : 0);
         out.gauge(
                 "tapdisk_requests_outstanding",
-                "Requests in flight, or held by a pause.",
+                "Requests in flight, or held by a pause or a limit.",
                 sample -> sample.number("reqs_outstanding"));
         out.counter("tapdisk_requests_total", "Requests answered.", "count");
         out.counter("tapdisk_errors_total", "Requests that failed.", "errors");
         out.counter("tapdisk_bytes_total", "Bytes of the requests that succeeded.", "bytes");
         out.latencies("tapdisk_latency_seconds");
+        out.throttling();
         return out.lines;
     }
 
@@ -42,9 +44,37 @@ final class Prometheus {
         lines.add("# TYPE " + name + " " + type);
     }
 
+    private void throttling() {
+        gauge(
+                "tapdisk_limit_requests_per_second",
+                "The limit on requests, or 0 for none.",
+                sample -> sample.number("throttle", "iops"));
+        gauge(
+                "tapdisk_limit_bytes_per_second",
+                "The limit on bytes, or 0 for none.",
+                sample -> sample.number("throttle", "bps"));
+        gauge(
+                "tapdisk_throttle_waiting",
+                "Requests that wait for a limit.",
+                sample -> sample.number("throttle", "waiting"));
+        total(
+                "tapdisk_throttle_delayed_total",
+                "Requests that have waited for a limit.",
+                sample -> sample.number("throttle", "delayed"));
+        total(
+                "tapdisk_throttle_wait_seconds_total",
+                "Time that those requests have waited.",
+                sample -> seconds(sample.number("throttle", "waited_us")));
+    }
+
     private void gauge(String name, String help, ToLongFunction<Sample> figure) {
         family(name, "gauge", help);
         samples.forEach(sample -> add(name, sample, "", figure.applyAsLong(sample)));
+    }
+
+    private void total(String name, String help, Function<Sample, Object> figure) {
+        family(name, "counter", help);
+        samples.forEach(sample -> add(name, sample, "", figure.apply(sample)));
     }
 
     private void counter(String name, String help, String key) {

@@ -26,6 +26,7 @@ import picocli.CommandLine;
             SnapshotCommand.class,
             CommitCommand.class,
             ResizeCommand.class,
+            ThrottleCommand.class,
             RecoverCommand.class,
             TopCommand.class
         },
