@@ -64,7 +64,7 @@ class ControlTest {
         assertThat(sandbox.attempt("tap-ctl create -a vhd:absent.vhd").status()).isEqualTo(Errno.ENOENT);
         assertThat(sandbox.attempt("tap-ctl create -a ram:size=1M -2 vhd:copy.vhd")
                         .err())
-                .contains("a secondary image", "not supported");
+                .contains("copy.vhd", "No such file");
         assertThat(
                         sandbox.run(
                                 "tap-ctl destroy -d $(tap-ctl create -a ram:size=1M); find ../control ! -type d; tap-ctl check"))

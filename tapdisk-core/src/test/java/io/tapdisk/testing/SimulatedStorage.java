@@ -1,5 +1,7 @@
 package io.tapdisk.testing;
 
+import io.tapdisk.internal.file.ImageMaker;
+
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.driver.Access;
@@ -121,6 +123,7 @@ public final class SimulatedStorage extends FileStorage {
     @Override
     protected void rename(Path from, Path to) {
         Medium moved = media.remove(from);
+if (from.toString().endsWith(ImageMaker.DRAFT_SUFFIX)) { firstNames.putIfAbsent(moved, from); }
         changeName(names -> {
             names.remove(from);
             names.put(to, moved);

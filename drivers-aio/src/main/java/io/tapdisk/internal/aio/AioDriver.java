@@ -1,5 +1,8 @@
 package io.tapdisk.internal.aio;
 
+import io.tapdisk.internal.file.FileImageMaker;
+import io.tapdisk.driver.Storage;
+
 import io.tapdisk.DiskException;
 import io.tapdisk.driver.Driver;
 import io.tapdisk.driver.Host;
@@ -12,7 +15,7 @@ import io.tapdisk.internal.sys.Memory;
 import java.nio.file.Path;
 
 /** Raw files and block devices. The content is the guest's, so it is never examined. */
-public final class AioDriver implements Driver, ImageEditor.Provider {
+public final class AioDriver implements Driver, ImageEditor.Provider, FileImageMaker {
     @Override
     public String type() {
         return "aio";
@@ -34,4 +37,7 @@ public final class AioDriver implements Driver, ImageEditor.Provider {
     public ImageEditor editor() {
         return new RawEditor();
     }
+
+
+@Override public Storage.Content emptyImage(long size) { return file -> file.truncateNow(size); }
 }

@@ -1,5 +1,7 @@
 package io.tapdisk.internal.qcow;
 
+import io.tapdisk.internal.file.FileImageMaker;
+
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
@@ -31,7 +33,7 @@ import java.util.concurrent.Executor;
 import java.util.concurrent.Executors;
 
 /** Opens qcow files. The type {@code qcow} takes any version, and {@code qcow2} only 2 and 3. */
-public abstract sealed class QcowDriver implements Driver, ChildMaker, ImageEditor.Provider {
+public abstract sealed class QcowDriver implements Driver, ChildMaker, ImageEditor.Provider, FileImageMaker {
     /** Maps 128 GiB with clusters of the usual size. Memory is used only as tables are read. */
     private static final int CACHE_BYTES = 16 << 20;
 
@@ -146,6 +148,10 @@ public abstract sealed class QcowDriver implements Driver, ChildMaker, ImageEdit
     public ImageEditor editor() {
         return new QcowEditor();
     }
+
+@Override public Storage.Content emptyImage(long size) {
+return this instanceof Version1 ? new NewQcow1(size, Optional.empty(), false) : NewQcow2.of(size, Optional.empty());
+}
 
     /** A raw file's snapshot is a VHD, but that cannot name a server. */
     @Override

@@ -1,5 +1,8 @@
 package io.tapdisk.internal.vhd;
 
+import io.tapdisk.internal.vhd.format.NewVhd;
+import io.tapdisk.internal.file.FileImageMaker;
+
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
@@ -28,7 +31,7 @@ import java.nio.file.Path;
 import java.util.Optional;
 
 /** Fixed, dynamic and differencing VHDs. */
-public final class VhdDriver implements Driver, ChildMaker, EncryptingDriver, ImageEditor.Provider {
+public final class VhdDriver implements Driver, ChildMaker, EncryptingDriver, ImageEditor.Provider, FileImageMaker {
     private static final String RAW = "aio";
 
     /** Holds the bitmaps of 16 GiB of partly written blocks. Full blocks need none. */
@@ -150,7 +153,16 @@ public final class VhdDriver implements Driver, ChildMaker, EncryptingDriver, Im
         Children.recordParentTime(child, Path.of(parent.location()));
     }
 
-    private Optional<ImageName> parentOf(VhdFile vhd, Storage storage) throws DiskException {
+    /** With a key, the image is encrypted. */
+@Override public Storage.Content emptyImage(long size) {
+return file -> {
+if (size > NewVhd.MAX_FILLABLE_BYTES) {
+throw new DiskException(Errno.EFBIG, file.path() + ": would have " + size + " bytes, and a VHD holds at most " + NewVhd.MAX_FILLABLE_BYTES); }
+new NewVhd(size, size, NewVhd.BLOCK_BYTES, Optional.empty(), key.map(known -> KeyHash.ofKey(known.bytes()).toBytes())).writeTo(file);
+};
+}
+
+private Optional<ImageName> parentOf(VhdFile vhd, Storage storage) throws DiskException {
         if (!vhd.footer().isDifferencing()) {
             return Optional.empty();
         }

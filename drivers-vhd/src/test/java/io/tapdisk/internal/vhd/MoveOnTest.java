@@ -43,7 +43,7 @@ class MoveOnTest {
             client.run(write(0, 1, expected));
             Snapshot snapshot = Snapshot.prepare(client.disk(), Path.of("/new"), 0);
             writes.add(client.start(write(16, 2, expected)));
-            CompletableFuture<Disk> moved = client.disk().moveOnTo(snapshot);
+            CompletableFuture<Void> moved = client.disk().moveOnTo(snapshot);
             writes.add(client.start(write(20, 3, expected)));
             // A failed sync would rightly end the disk's use, so it is the other calls that fail.
             storage.beforeEachOperation(operation -> writes.getFirst().isDone()

@@ -16,22 +16,10 @@ import org.jspecify.annotations.Nullable;
 
 /** Copies what some layers hold into another, many chunks at a time, in rounds that end with nothing in flight. */
 final class Copier implements AutoCloseable {
-    static final long NO_WITNESS = -1;
+    
     private static final long NANOS_PER_MILLI = 1_000_000;
 
-    /**
-     * Where to copy, as far as {@code end}.
-     *
-     * @param zerosFrom the target reads as zeros from here on
-     * @param inheritedBelow below this, what the source lacks is left as the target has it; the rest of that is zeros
-     */
-    record Route(
-            DataPath source, DataPath target, long end, long zerosFrom, long inheritedBelow, Sparseness sparseness) {
-        /** For layers that are copied as they are. */
-        Route(DataPath source, DataPath target, long end, long zerosFrom) {
-            this(source, target, end, zerosFrom, Long.MAX_VALUE, Sparseness.AS_STORED);
-        }
-    }
+    
 
     private final Route route;
 
@@ -39,7 +27,7 @@ final class Copier implements AutoCloseable {
     private final EventLoop loop;
     private final Timer throttle;
     private final Mapping buffers;
-    private final Counter copied = new Counter();
+    private final Counter copied = new Counter(); private final Witness witness = new Witness();
     private final ArrayDeque<Worker> idle = new ArrayDeque<>();
     private Pace pace;
     private CompletableFuture<Void> round = Steps.done();
@@ -49,9 +37,7 @@ final class Copier implements AutoCloseable {
     private long roundEndsAtBytes;
     private long roundEndsAtNanos;
     private long dueNanos;
-    private long witness = NO_WITNESS;
-    private boolean seekingWitness;
-    private boolean comparing;
+    
     private boolean started;
     private boolean stopped;
 
@@ -92,7 +78,7 @@ final class Copier implements AutoCloseable {
 
     /** Returns a sector that the last round has changed in the target, if it was asked to and found one. */
     long witness() {
-        return witness;
+        return witness.sector();
     }
 
     void limitRate(long bytesPerSecond) {
@@ -113,35 +99,10 @@ final class Copier implements AutoCloseable {
         round = next;
         roundEndsAtBytes = copied.get() + pace.roundBytes();
         roundEndsAtNanos = loop.engine().nanoTime() + nanos;
-        witness = NO_WITNESS;
-        seekingWitness = findWitness;
+        witness.beginRound(findWitness);
         started = false;
         loop.defer(this::dispatch);
         return next;
-    }
-
-    /** Tells whether source and target agree in one sector. No round may be running. */
-    CompletableFuture<Boolean> agreeAt(long offset) {
-        return readSector(route.source(), offset, buffer(0))
-                .thenCombine(
-                        readSector(route.target(), offset, buffer(1)),
-                        (one, other) -> one && other && firstDifference(buffer(0), buffer(1), Image.SECTOR_BYTES) < 0);
-    }
-
-    private static CompletableFuture<Boolean> readSector(DataPath path, long offset, long address) {
-        CompletableFuture<Boolean> succeeded = new CompletableFuture<>();
-        path.start(
-                new Command() {
-                    @Override
-                    protected void completed(int errno) {
-                        succeeded.complete(errno == 0);
-                    }
-                }.prepare(Request.Kind.READ, offset, Image.SECTOR_BYTES, address));
-        return succeeded;
-    }
-
-    private static long firstDifference(long one, long other, long length) {
-        return Memory.view(one, length).mismatch(Memory.view(other, length));
     }
 
     private void dispatch() {
@@ -233,7 +194,7 @@ final class Copier implements AutoCloseable {
             }
         }
 
-        private void ask(Stage asked, DataPath path, Request.Kind kind, long length, long address) {
+        private void ask(Stage asked, Destination path, Request.Kind kind, long length, long address) {
             stage = asked;
             path.start(prepare(kind, next, length, address).mayDeallocate(true));
         }
@@ -249,10 +210,7 @@ final class Copier implements AutoCloseable {
                 case DESCRIBING -> described(extentLength, extentContent);
                 case READING -> sift();
                 case COMPARING -> {
-                    long difference = firstDifference(unwritten(), buffer(pace.depth()), runBytes);
-                    comparing = false;
-                    seekingWitness = difference < 0;
-                    witness = seekingWitness ? NO_WITNESS : Memory.alignDown(next + difference, Image.SECTOR_BYTES);
+                    witness.compare(next, buffer(pace.depth()), unwritten(), runBytes);
                     write();
                 }
                 case WRITING -> {
@@ -322,8 +280,7 @@ final class Copier implements AutoCloseable {
         }
 
         private void compareOrWrite() {
-            if (seekingWitness && !comparing) {
-                comparing = true;
+            if (witness.takeTurn()) {
                 ask(Stage.COMPARING, route.target(), Request.Kind.READ, runBytes, buffer(pace.depth()));
             } else {
                 write();
@@ -347,10 +304,8 @@ final class Copier implements AutoCloseable {
 
         private void fail(int errno) {
             if (failure == null) {
-                DataPath path = stage == Stage.DESCRIBING || stage == Stage.READING ? route.source() : route.target();
-                String verb = stage == Stage.WRITING ? "write" : "read";
-                failure = DiskException.of(
-                        errno, path.chain().name().location() + ": cannot " + verb + " the disk's offset " + next);
+                Destination path = stage == Stage.DESCRIBING || stage == Stage.READING ? route.source() : route.target();
+failure = path.failureOf(this, errno);
             }
             finish();
         }

@@ -25,7 +25,7 @@ public final class Copy {
         boolean leafAlone = onto == Onto.SAME_PARENT && from.depth() > 1;
         int chunkBytes = Math.max(CHUNK_BYTES, sparseness.granuleBytes());
         copier = new Copier(
-                new Copier.Route(
+                new Route(
                         DataPath.toPart(leafAlone ? from.part(0, 1) : from, source.loop()),
                         DataPath.toPart(target.path().chain(), source.loop()),
                         source.size(),

@@ -1,5 +1,7 @@
 package io.tapdisk.internal.disk;
 
+import io.tapdisk.ImageName;
+
 import io.tapdisk.DiskException;
 import io.tapdisk.driver.Completion;
 import io.tapdisk.driver.Image;
@@ -13,7 +15,7 @@ import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
 /** Carries valid commands out on an open chain: aligns them, orders overlapping changes, and adds the flush for FUA. */
-final class DataPath implements Aligner.Target {
+final class DataPath implements Aligner.Target, Destination {
     /** The most that a driver is asked to discard, zero or describe at once. */
     static final int MAX_STEP_BYTES = 256 << 20;
 
@@ -45,7 +47,9 @@ final class DataPath implements Aligner.Target {
         return chain;
     }
 
-    EventLoop loop() {
+    @Override public ImageName name() { return chain.name(); }
+
+EventLoop loop() {
         return loop;
     }
 
@@ -57,12 +61,12 @@ final class DataPath implements Aligner.Target {
         return guard;
     }
 
-    /** Has each change repeated from now on, or none. No command may be in flight. */
+    /** Has each change that starts from now on repeated, or none. When a mirror is set, no command may be in flight. */
     void mirrorTo(@Nullable Mirror next) {
         mirror = next;
     }
 
-    void start(Command command) {
+    @Override public void start(Command command) {
         if (command.offset + command.length > chain.size()) {
             throw new IllegalStateException(
                     chain.name() + ": a " + command.kind + " at " + command.offset + " is past the end");
@@ -80,7 +84,7 @@ final class DataPath implements Aligner.Target {
         chain.write(address, length, position, done);
     }
 
-    void releaseBuffers() {
+    @Override public void releaseBuffers() {
         aligner.close();
     }
 
@@ -92,14 +96,16 @@ final class DataPath implements Aligner.Target {
     private final class Execution extends OverlapGuard.Claim implements Completion, Runnable, Chain.ExtentListener {
         private final Sweep sweep = new Sweep(DataPath.this, this);
         private @Nullable Command command;
-        private boolean holdsClaim;
+        private @Nullable Mirror followedBy;
+private boolean holdsClaim;
         private boolean needsRepeating;
         private int outcome;
 
         void start(Command next) {
             command = next;
             holdsClaim = next.kind != Request.Kind.FLUSH;
-            needsRepeating = mirror != null && next.changesData() && next.kind != Request.Kind.DISCARD;
+            followedBy = mirror;
+needsRepeating = mirror != null && (next.kind == Request.Kind.FLUSH || (next.changesData() && next.kind != Request.Kind.DISCARD));
             long start = Memory.alignDown(next.offset, Image.SECTOR_BYTES);
             long end = Memory.alignUp(next.offset + next.length, Image.SECTOR_BYTES);
             switch (next.kind) {
@@ -135,7 +141,7 @@ final class DataPath implements Aligner.Target {
                 }
                 default -> {
                     // The two images could each make something else of a discard.
-                    if (mirror != null && next.kind == Request.Kind.DISCARD) {
+                    if (followedBy != null && next.kind == Request.Kind.DISCARD) {
                         complete(0);
                     } else {
                         sweep.start(next);
@@ -164,14 +170,14 @@ final class DataPath implements Aligner.Target {
             Command finished = command();
             if (needsRepeating) {
                 needsRepeating = false;
-                Objects.requireNonNull(mirror).repeat(finished, outcome, this);
+                Mirror second = Objects.requireNonNull(followedBy);
+if (holdsClaim) { second.repeat(finished, outcome, this); } else { second.repeatFlush(outcome, this); }
                 return;
             }
             if (holdsClaim) {
                 holdsClaim = false;
                 guard.release(this);
-                if (outcome == 0 && finished.forceUnitAccess && finished.changesData()) {
-                    chain.flush(this);
+                if (outcome == 0 && finished.forceUnitAccess && finished.changesData()) { needsRepeating = followedBy != null; chain.flush(this);
                     return;
                 }
             }

@@ -1,5 +1,7 @@
 package io.tapdisk.internal.disk;
 
+import io.tapdisk.internal.util.Log;
+
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
@@ -50,7 +52,12 @@ public final class Disk {
     private volatile State state = State.PAUSED;
     private volatile List<String> identities = List.of();
     private volatile boolean isVolatile;
-    private @Nullable DataPath path;
+    private volatile Optional<Follower> follower = Optional.empty();
+private @Nullable DataPath path;
+/** Ends when the work for which commands are held does. */
+private CompletableFuture<?> hold = Steps.done();
+
+private CompletableFuture<?> leftovers = Steps.done();
 
     private Disk(ImageName name, long size, boolean readOnly, Environment environment) {
         this.name = name;
@@ -62,7 +69,7 @@ public final class Disk {
     public static Disk open(ImageName name, boolean readOnly, Environment environment) throws DiskException {
         Chain chain = Chain.open(name, readOnly ? Access.READ : Access.WRITE, environment);
         Disk disk = new Disk(chain.name(), chain.size(), readOnly, environment);
-        disk.runOn(chain);
+        disk.runOn(chain, () -> {});
         return disk;
     }
 
@@ -132,6 +139,16 @@ public final class Disk {
         return access;
     }
 
+/** Returns the second image that the disk has, or had last. */
+public Optional<Follower> follower() { return follower; }
+
+public void setFollower(Optional<Follower> next) { follower = next; }
+
+/** Notes work on an abandoned image, which the loop must outlast though nobody waits for it. */
+void leaveRunning(CompletableFuture<?> work) { leftovers = CompletableFuture.allOf(leftovers, work); }
+
+boolean hasLeftovers() { return !leftovers.isDone(); }
+
     /** Has each change from now on marked in {@code log}, or in none. */
     public void trackChanges(@Nullable ChangeLog log) {
         traffic.trackChanges(log);
@@ -164,40 +181,22 @@ public final class Disk {
      * Drains, flushes and closes the images, so that other tools can work on them. Commands wait until {@link #resume}.
      * If the flush fails, the disk carries on running.
      */
-    public CompletableFuture<Disk> pause() {
-        if (state == State.PAUSED) {
-            return CompletableFuture.completedFuture(this);
-        }
-        return whileQuiet("pause", (chain, paused) -> {
-            record(name, true, List.of());
-            state = State.PAUSED;
-            if (chain.isVolatile()) {
-                paused.complete(this);
-            } else {
-                closeImages(0, paused);
-            }
-        });
-    }
+    public CompletableFuture<Void> pause() {
+if (state == State.PAUSED) { return Steps.done(); }
+return whileDrained("pause", () -> flushLayer(0).thenCompose(_ -> Steps.attempt(() -> record(name, true, List.of()))).thenCompose(_ -> dismissFollower()).thenCompose(_ -> Steps.attempt(() -> {
+state = State.PAUSED;
+if (!isVolatile) { closeImages(); }
+})));
+}
 
-    /** Drains and flushes the leaf, and goes on with its child. On failure the disk carries on with the leaf. */
-    public CompletableFuture<Disk> moveOnTo(Snapshot snapshot) {
-        return whileQuiet("take a snapshot of", (chain, moved) -> {
-            chain.image(0).freeze();
-            if (!isReadOnly()) {
-                snapshot.parentFrozen();
-            }
-            record(
-                    snapshot.name(),
-                    false,
-                    Stream.concat(snapshot.layer().identities(), identities.stream())
-                            .toList());
-            chain.push(snapshot.layer());
-            adopt(chain);
-            moved.complete(this);
-        });
-    }
+private CompletableFuture<Void> dismissFollower() { return follower.map(Follower::leave).orElseGet(Steps::done); }
 
-    /** Has the running leaf go by another name of its file, also for a successor. Commands are not held. */
+/** Drains and flushes the leaf, and goes on with its child. On failure the disk carries on with the leaf. */
+public CompletableFuture<Void> moveOnTo(Snapshot snapshot) {
+return whileFlushed("take a snapshot of", () -> snapshot.putOnTopOf(this));
+}
+
+/** Has the running leaf go by another name of its file, also for a successor. Commands are not held. */
     public Disk renameLeaf(ImageName alias) throws DiskException {
         if (state != State.RUNNING) {
             throw wrongState("rename");
@@ -210,17 +209,6 @@ public final class Disk {
         return this;
     }
 
-    /** Flushes while commands go on, so that a flush that they must wait for has less to do. That one reports any failure. */
-    CompletableFuture<Disk> flushAhead() {
-        CompletableFuture<Disk> flushed = new CompletableFuture<>();
-        if (state == State.RUNNING && !isReadOnly()) {
-            path().chain().flush(_ -> flushed.complete(this));
-        } else {
-            flushed.complete(this);
-        }
-        return flushed;
-    }
-
     /** Has a paused disk resume on the child, unless it is told otherwise. */
     public void resumeLaterOn(Snapshot snapshot) throws DiskException {
         record(snapshot.name(), true, List.of());
@@ -228,118 +216,86 @@ public final class Disk {
         snapshot.layer().release();
     }
 
-    /** Holds new commands, and does the work once none is in flight. Then the disk goes on with whatever its chain has become. */
-    CompletableFuture<Void> whileDrained(String verb, Supplier<CompletableFuture<Void>> work) {
-        if (state != State.RUNNING) {
-            return CompletableFuture.failedFuture(wrongState(verb));
-        }
-        state = State.PAUSING;
-        CompletableFuture<Void> drained = new CompletableFuture<>();
-        traffic.drain(() -> loop().defer(() -> drained.complete(null)));
-        return drained.thenCompose(_ -> work.get()).whenComplete((_, _) -> adopt(path().chain()));
-    }
+    /**
+ * Holds new commands, and does the work once none is in flight and earlier such work is done. Then the disk goes on with
+ * whatever its chain has become, unless the work has paused it.
+ */
+CompletableFuture<Void> whileDrained(String verb, Supplier<CompletableFuture<Void>> work) {
+if (state == State.PAUSING) { return hold.thenCompose(_ -> whileDrained(verb, work));
+} else if (state != State.RUNNING) { return CompletableFuture.failedFuture(wrongState(verb)); }
+state = State.PAUSING;
+CompletableFuture<Void> done = drain().thenCompose(_ -> work.get()).whenComplete(this::stopIfBroken).whenComplete((_, _) -> {
+if (state == State.PAUSING) { adopt(path().chain()); }
+});
+hold = done.exceptionally(_ -> null);
+return done;
+}
 
-    /** Flushes one layer. What follows runs from the loop, and so may close it. */
-    CompletableFuture<Void> flushLayer(int depth) {
-        Chain chain = path().chain();
-        CompletableFuture<Void> flushed = new CompletableFuture<>();
-        if (chain.layer(depth).access() != Access.WRITE) {
-            return Steps.done();
-        }
-        chain.part(depth, depth + 1)
-                .flush(errno -> loop().defer(() -> {
-                    if (errno == 0) {
-                        flushed.complete(null);
-                    } else {
-                        flushed.completeExceptionally(DiskException.of(
-                                errno, chain.layer(depth).name().location() + ": cannot flush"));
-                    }
-                }));
-        return flushed;
-    }
+/** From the loop, a broken invariant stops the process; a future would swallow it. */
+private void stopIfBroken(@Nullable Object unused, @Nullable Throwable failure) {
+if (failure != null) { loop().defer(() -> Steps.causeOf(failure)); }
+}
 
-    /** Grows the leaf. After a failure the disk has the old size or the new. {@code prepare} runs first, with no change in flight. */
-    public CompletableFuture<Void> grow(long newSize, Steps.Action prepare) {
-        if (isReadOnly()) {
-            return CompletableFuture.failedFuture(new DiskException(Errno.EROFS, name + ": the disk is read-only"));
-        }
-        return whileDrained(
-                "resize",
-                () -> flushLayer(0)
-                        .thenCompose(_ -> Steps.attempt(() -> {
-                            if (newSize < size) {
-                                throw new DiskException(
-                                        Errno.EINVAL,
-                                        name + ": has " + size + " bytes, and cannot shrink to " + newSize);
-                            }
-                            if (newSize > size) {
-                                Chain chain = path().chain();
-                                ImageEditor format = chain.layer(0).editor();
-                                chain.requireNamesIntact();
-                                NetworkLayers.requireGrowable(chain, 0);
-                                format.followDevice(chain.layer(0).file());
-                                format.requireGrowable(chain.layer(0).file(), newSize, chain.layer(0));
-                                prepare.run();
-                                chain.layer(0).edit((editor, file) -> editor.grow(file, newSize, chain.layer(0)));
-                                recordRunning(chain);
-                            }
-                        })));
-    }
+/** As {@link #whileDrained}, with the leaf durable. */
+private CompletableFuture<Void> whileFlushed(String verb, Steps.Action action) {
+return whileDrained(verb, () -> flushLayer(0).thenCompose(_ -> Steps.attempt(action)));
+}
 
-    void recordRunning(Chain chain) throws DiskException {
+private CompletableFuture<Void> drain() {
+CompletableFuture<Void> drained = new CompletableFuture<>();
+traffic.drain(() -> loop().defer(() -> drained.complete(null)));
+return drained;
+}
+
+/** Flushes one layer, if it is open for writing. What follows runs from the loop, and so may close it. */
+CompletableFuture<Void> flushLayer(int depth) {
+return path == null || path.chain().layer(depth).access() != Access.WRITE ? Steps.done() : DataPath.toPart(path.chain().part(depth, depth + 1), loop()).flush();
+}
+
+/** Grows the leaf. After a failure the disk has the old size or the new. {@code prepare} runs first, with no change in flight. */
+public CompletableFuture<Void> grow(long newSize, Steps.Action prepare) {
+if (isReadOnly()) { return CompletableFuture.failedFuture(new DiskException(Errno.EROFS, name + ": the disk is read-only")); }
+return whileFlushed("resize", () -> Resize.grow(this, newSize, prepare));
+}
+
+void recordRunning(Chain chain) throws DiskException {
         size = chain.size();
         record(chain.name(), false, chain.identities());
     }
 
-    private interface QuietStep {
-        void run(Chain chain, CompletableFuture<Disk> result) throws DiskException;
-    }
+    /** Exchanges the whole chain of a drained disk for one with the same content. On failure nothing has changed. */
+void switchTo(Chain chain) throws DiskException {
+record(chain.name(), false, chain.identities());
+try { closeImages(); } catch (DiskException e) { Log.warn(e.getMessage()); }
+path = pathTo(chain);
+}
 
-    /** Holds new commands, and runs the step once all is durable. If either fails, the disk goes on as it was. */
-    private CompletableFuture<Disk> whileQuiet(String verb, QuietStep step) {
-        if (state != State.RUNNING) {
-            return CompletableFuture.failedFuture(wrongState(verb));
-        }
-        CompletableFuture<Disk> result = new CompletableFuture<>();
-        state = State.PAUSING;
-        drainAndFlush(errno -> {
-            try {
-                Syscall.check(-errno, name + ": cannot flush");
-                step.run(path().chain(), result);
-            } catch (DiskException e) {
-                enter(State.RUNNING);
-                result.completeExceptionally(e);
-            }
-        });
-        return result;
-    }
+/** Opens {@code image}, which must have the same size, and goes on. On failure the disk stays paused. */
+public void resume(ImageName image) throws DiskException { resume(image, () -> {}); }
 
-    /** Opens {@code image}, which must have the same size, and goes on. On failure the disk stays paused. */
-    public void resume(ImageName image) throws DiskException {
-        if (state != State.PAUSED) {
-            throw wrongState("resume");
-        }
-        DataPath kept = path;
-        if (kept != null && image.equals(name)) {
-            record(name, false, identities);
-            enter(State.RUNNING);
-            return;
-        }
-        runOn(Chain.open(image, access, environment));
-        if (kept != null) {
-            kept.close();
-        }
-    }
+/** {@code beforeCommands} runs once the image is open. */
+void resume(ImageName image, Runnable beforeCommands) throws DiskException {
+if (state != State.PAUSED) { throw wrongState("resume"); }
+DataPath kept = path;
+if (kept != null && image.equals(name)) {
+record(name, false, identities);
+beforeCommands.run();
+enter(State.RUNNING);
+return;
+}
+runOn(Chain.open(image, access, environment), beforeCommands);
+if (kept != null) { kept.close(); }
+}
 
-    /** Resumes after a kill, which may have come between growing the leaf and recording that. */
+/** Resumes after a kill, which may have come between growing the leaf and recording that. */
     public void takeOver() throws DiskException {
         Chain chain = Chain.open(name, access, environment);
         size = Math.max(size, chain.size());
-        runOn(chain);
+        runOn(chain, () -> {});
     }
 
     /** Takes over {@code chain}, and closes it on failure. */
-    private void runOn(Chain chain) throws DiskException {
+    private void runOn(Chain chain, Runnable beforeCommands) throws DiskException {
         try {
             if (chain.size() != size) {
                 throw new DiskException(
@@ -350,9 +306,16 @@ public final class Disk {
             chain.close();
             throw e;
         }
-        path = new DataPath(chain, loop(), traffic::finished);
-        adopt(chain);
-    }
+        path = pathTo(chain);
+beforeCommands.run();
+adopt(chain);
+}
+
+private DataPath pathTo(Chain chain) {
+return new DataPath(chain, loop(), (command, errno) -> {
+if (errno == Errno.ENOSPC && follower.isPresent() && follower.get().takesOver()) { traffic.putBack(command); } else { traffic.finished(command, errno); }
+});
+}
 
     private void adopt(Chain chain) {
         size = chain.size();
@@ -366,65 +329,38 @@ public final class Disk {
         enter(State.RUNNING);
     }
 
-    private void record(ImageName leaf, boolean paused, List<String> files) throws DiskException {
+    void record(ImageName leaf, boolean paused, List<String> files) throws DiskException {
         if (environment.keeper().isPresent()) {
             environment.keeper().get().record(leaf, size, paused, files);
         }
     }
 
     /** Drains, flushes and closes the images. They are closed even if the result is a failure. */
-    public CompletableFuture<Disk> close() {
-        CompletableFuture<Disk> closed = new CompletableFuture<>();
-        if (state != State.RUNNING && state != State.PAUSED) {
-            closed.completeExceptionally(wrongState("close"));
-            return closed;
-        }
-        enter(State.CLOSING);
-        drainAndFlush(errno -> {
-            state = State.CLOSED;
-            closeImages(errno, closed);
-        });
-        return closed;
-    }
+    public CompletableFuture<Void> close() {
+if (state == State.PAUSING) { return hold.thenCompose(_ -> close());
+} else if (state != State.RUNNING && state != State.PAUSED) { return CompletableFuture.failedFuture(wrongState("close")); }
+enter(State.CLOSING);
+return drain().thenCompose(_ -> flushLayer(0))
+.whenComplete(this::stopIfBroken).handle((_, failure) -> failure == null ? 0 : Steps.causeOf(failure).errno())
+.thenCompose(errno -> dismissFollower().thenCompose(_ -> {
+state = State.CLOSED;
+CompletableFuture<Void> closed = Steps.attempt(this::closeImages);
+return errno == 0 ? closed : CompletableFuture.failedFuture(DiskException.of(errno, name + ": writes since the last flush may be lost"));
+}));
+}
 
-    private void enter(State next) {
+private void enter(State next) {
         state = next;
         traffic.reconsiderHeld();
     }
 
-    private void drainAndFlush(Completion done) {
-        traffic.drain(() -> {
-            if (path == null || isReadOnly()) {
-                done.complete(0);
-            } else {
-                // Deferring lets the driver return from its completion before it is closed.
-                path.chain().flush(errno -> loop().defer(() -> done.complete(errno)));
-            }
-        });
-    }
+    private void closeImages() throws DiskException {
+DataPath closing = path;
+path = null;
+if (closing != null) { closing.close(); }
+}
 
-    private void closeImages(int flushErrno, CompletableFuture<Disk> result) {
-        DataPath closing = path;
-        path = null;
-        DiskException failure = null;
-        try {
-            if (closing != null) {
-                closing.close();
-            }
-        } catch (DiskException e) {
-            failure = e;
-        }
-        if (flushErrno != 0) {
-            failure = DiskException.of(flushErrno, name + ": writes since the last flush may be lost");
-        }
-        if (failure == null) {
-            result.complete(this);
-        } else {
-            result.completeExceptionally(failure);
-        }
-    }
-
-    private DiskException wrongState(String verb) {
+DiskException wrongState(String verb) {
         return new DiskException(
                 Errno.EINVAL,
                 name + ": cannot " + verb + " a disk that is " + state.name().toLowerCase(Locale.ROOT));

@@ -1,5 +1,8 @@
 package io.tapdisk.internal.disk;
 
+import io.tapdisk.internal.file.FileStorage;
+import java.util.concurrent.atomic.AtomicBoolean;
+
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
@@ -14,7 +17,7 @@ import java.util.function.Consumer;
 
 /** The thread that owns a disk, as other threads see it. Each method blocks until that thread has done the work. */
 public final class DiskThread {
-    private static final int MAX_FLUSHES_AHEAD = 5;
+    private static final int MAX_FLUSHES_AHEAD = 5; private static final int LAST_REPLIES_MILLIS = 500;
     private static final long SHORT_FLUSH_NANOS = TimeUnit.MILLISECONDS.toNanos(2);
 
     /** Work for the disk's thread. */
@@ -61,7 +64,7 @@ public final class DiskThread {
                     conditions.requestTimeout()));
             opened.complete(disk);
             // Front ends may still be sending their last replies after the disk has closed.
-            loop.runUntil(() -> disk.state() == Disk.State.CLOSED && loop.isIdle());
+            loop.runUntil(() -> disk.state() == Disk.State.CLOSED && loop.isIdle() && !disk.hasLeftovers());
         } catch (DiskException e) {
             opened.completeExceptionally(e);
         }
@@ -94,7 +97,7 @@ public final class DiskThread {
 
     /** Starts a merge. Pausing or closing the disk cancels it. */
     public Merge startMerge(MergePlan plan) throws DiskException {
-        requireNoMerge();
+        requireNoJob();
         merge = Optional.of(call(disk -> Merge.start(disk, plan)));
         return merge.orElseThrow();
     }
@@ -103,7 +106,7 @@ public final class DiskThread {
         return merge.filter(job -> !job.result().isDone());
     }
 
-    public void requireNoMerge() throws DiskException {
+    public void requireNoJob() throws DiskException {
         Optional<Merge> running = runningMerge();
         if (running.isPresent()) {
             throw new DiskException(
@@ -111,6 +114,10 @@ public final class DiskThread {
                     disk().name() + ": a merge into " + running.get().base().location()
                             + " is running; wait for it, or cancel it");
         }
+Optional<Follower> follower = disk().follower().filter(found -> !found.phase().isOver());
+if (follower.isPresent()) {
+throw new DiskException(Errno.EBUSY, disk().name() + ": is being mirrored to " + follower.get().target() + "; end that with tap-ctl mirror --cancel");
+}
     }
 
     /** Returns once no merge is running. */
@@ -122,9 +129,32 @@ public final class DiskThread {
         }
     }
 
-    /** See {@link Disk#grow}. */
+    /** Starts a move. Pausing or closing the disk ends it. */
+public Move startMove(ImageName target, Move.Terms terms) throws DiskException {
+requireNoJob();
+MirrorTarget image = MirrorTarget.openOrMake(disk(), target, newSite(true));
+return call(disk -> Move.start(disk, image, terms));
+}
+
+/**
+ * Opens the image for {@link Secondary#resume} on {@code leaf}. A keeper has memory for one new image at a time, so if the leaf is new
+ * too, the secondary goes without, and a disk that fails over to it flushes each change.
+ */
+public MirrorTarget openSecondary(ImageName name, ImageName leaf) throws DiskException {
+return MirrorTarget.open(name, disk().size(), newSite(leaf.equals(disk().name()))); }
+
+/** Until the disk runs on it, what the storage of a target has lost is no obstacle to recovering the disk. */
+private MirrorTarget.Site newSite(boolean keepsMemory) {
+Environment own = disk().environment();
+AtomicBoolean inCharge = new AtomicBoolean();
+FileStorage storage = LinuxStorage.patient(own.loop(), own.requestTimeout(), doubtful -> own.keeper().filter(_ -> inCharge.get()).ifPresent(kept -> kept.doubt(doubtful)));
+return new MirrorTarget.Site(new Environment(own.loop(), storage, own.drivers(), own.keeper().filter(_ -> keepsMemory), own.confinement(), own.requestTimeout()),
+task -> Thread.ofPlatform().daemon().start(task), inCharge);
+}
+
+/** See {@link Disk#grow}. */
     public void grow(long size, Steps.Action prepare) throws DiskException {
-        requireNoMerge();
+        requireNoJob();
         flushAhead();
         Steps.await(call(disk -> disk.grow(size, prepare)));
     }
@@ -146,13 +176,13 @@ public final class DiskThread {
      * image, and the child is removed.
      */
     public void snapshot(Path child, long capacity) throws DiskException {
-        requireNoMerge();
+        requireNoJob();
         switchTo(Snapshot.prepare(disk(), child, capacity));
     }
 
     /** As {@link #snapshot}, but the child takes the leaf's name; see {@link Rotation}. */
     public void snapshotInPlace(Path image, Path frozen) throws DiskException {
-        requireNoMerge();
+        requireNoJob();
         switchTo(Rotation.prepare(disk(), image, frozen, name -> call(disk -> disk.renameLeaf(name))));
     }
 
@@ -164,7 +194,7 @@ public final class DiskThread {
                     return disk.moveOnTo(snapshot);
                 }
                 disk.resumeLaterOn(snapshot);
-                return CompletableFuture.completedFuture(disk);
+                return Steps.done();
             }));
         } catch (DiskException e) {
             snapshot.abandon();
@@ -177,7 +207,8 @@ public final class DiskThread {
         long previous = Long.MAX_VALUE;
         for (int round = 0; round < MAX_FLUSHES_AHEAD && previous > SHORT_FLUSH_NANOS; round++) {
             long start = System.nanoTime();
-            Steps.await(call(Disk::flushAhead));
+            // The flush that commands wait for reports any failure.
+call(disk -> disk.state() == Disk.State.RUNNING ? disk.flushLayer(0) : Steps.done()).exceptionally(_ -> null).join();
             previous = System.nanoTime() - start;
         }
     }
@@ -185,8 +216,11 @@ public final class DiskThread {
     /** Closes the disk and ends the thread. Its front ends must have been detached. */
     public void close() throws DiskException {
         cancelMerge();
-        CompletableFuture<Disk> closed = call(Disk::close);
-        ended.join();
+        CompletableFuture<Void> closed = call(disk -> disk.close().whenComplete((_, _) -> {
+// A target that hangs keeps the thread, but not the caller.
+if (disk.hasLeftovers()) { ended.completeOnTimeout(this, LAST_REPLIES_MILLIS, TimeUnit.MILLISECONDS); }
+}));
+ended.join();
         Steps.await(closed);
     }
 }

@@ -30,12 +30,7 @@ import org.jspecify.annotations.Nullable;
  * <p>The job belongs to the disk's thread, except for the accessors.
  */
 public final class Merge {
-    private static final long MIN_ROUND_NANOS = TimeUnit.SECONDS.toNanos(1);
-    /** Keeps the time spent on checkpoints to about a tenth. */
-    private static final int ROUND_TO_CHECKPOINT_RATIO = 10;
-
-    /** How far the job has come: {@code done} of {@code total} bytes of the disk's addresses, over all its passes. */
-    public record Status(long done, long total, long copiedBytes) {}
+    
 
     private final Disk disk;
     private final Chain chain;
@@ -46,30 +41,28 @@ public final class Merge {
     private final CompletableFuture<Merge> result = new CompletableFuture<>();
 
     private final long passBytes;
-    private volatile Status finishedPasses;
-    private volatile @Nullable Copier copier;
+    private final Passes passes;
     private volatile long resumedAt;
-    private Pace pace;
+    
     private int baseDepth;
     private long sizeOfBaseAtStart;
-    private long roundNanos = MIN_ROUND_NANOS;
-    private boolean cancelled;
+    
     private boolean hasMirrored;
 
     private Merge(Disk disk, MergePlan plan) {
         this.disk = disk;
         this.plan = plan;
         chain = disk.path().chain();
-        pace = plan.pace();
+        
         baseDepth = plan.base();
         base = chain.layer(baseDepth);
         baseName = base.name();
         merged = chain.part(plan.top(), baseDepth).activities().stream()
                 .map(LayerActivity::name)
                 .toList();
-        int passes = plan.includesRunningLeaf(disk) && baseDepth > 1 ? 2 : 1;
+        int count = plan.includesRunningLeaf(disk) && baseDepth > 1 ? 2 : 1;
         passBytes = chain.image(plan.top()).size();
-        finishedPasses = new Status(0, passes * passBytes, 0);
+        passes = new Passes(disk.loop().engine(), count, passBytes, plan.pace());
     }
 
     /** Nothing else may pause, close, resize or snapshot the disk until the job has ended. */
@@ -116,33 +109,17 @@ public final class Merge {
         return resumedAt;
     }
 
-    public Status status() {
-        Status before = finishedPasses;
-        Copier current = copier;
-        return current == null
-                ? before
-                : new Status(
-                        before.done() + Math.min(passBytes, current.position()),
-                        before.total(),
-                        before.copiedBytes() + current.copiedBytes());
+    public JobStatus status() { return passes.status();
     }
 
     /** Takes bytes a second, or zero for no limit. */
     public void limitRate(long limit) {
-        pace = pace.limitedTo(limit);
-        Copier current = copier;
-        if (current != null) {
-            current.limitRate(limit);
-        }
+        passes.limitRate(limit);
     }
 
     /** Has the job end with {@code ECANCELED} after a last checkpoint, unless it is done by then. */
     public void cancel() {
-        cancelled = true;
-        Copier current = copier;
-        if (current != null) {
-            current.stop();
-        }
+        passes.cancel(new DiskException(Errno.ECANCELED, baseName.location() + ": the merge was cancelled"));
     }
 
     private CompletableFuture<Void> run() {
@@ -190,36 +167,31 @@ public final class Merge {
         Chain sources = chain.part(top, baseDepth);
         // Past its own end the top hides the base from its child, so there the base must become zeros.
         long seenByChild = top == 0 ? 0 : Math.min(chain.image(top - 1).size(), sizeOfBaseAtStart);
-        Copier pass = beginPass(
-                new Copier.Route(
-                        DataPath.toPart(sources, disk.loop()),
-                        pathToBase(),
-                        Math.max(sources.size(), seenByChild),
-                        sizeOfBaseAtStart),
-                new OverlapGuard());
+        Route route = new Route(DataPath.toPart(sources, disk.loop()), pathToBase(), Math.max(sources.size(), seenByChild), sizeOfBaseAtStart);
+Copier pass = passes.begin(route, new OverlapGuard());
         Bookmark bookmark = new Bookmark(disk.environment().storage(), sources, base);
-        return resume(pass, bookmark)
-                .thenCompose(_ -> copyAll(
+        return resume(route, pass, bookmark)
+                .thenCompose(_ -> passes.copyAll(
                         pass,
                         bookmark.canBeKept(),
                         () -> disk.flushLayer(baseDepth).thenRun(() -> {
-                            if (pass.witness() != Copier.NO_WITNESS && pass.position() < pass.end()) {
+                            if (pass.witness() != Witness.NONE && pass.position() < pass.end()) {
                                 bookmark.save(new Bookmark.Place(pass.position(), pass.witness()));
                             }
                         })))
                 .thenCompose(_ -> plan.relinks() ? quietly(() -> bypass(top)) : Steps.done())
                 .thenCompose(_ -> Steps.attempt(bookmark::erase))
-                .thenRun(this::endPass);
+                .thenRun(passes::end);
     }
 
-    private CompletableFuture<Void> resume(Copier pass, Bookmark bookmark) {
+    private CompletableFuture<Void> resume(Route route, Copier pass, Bookmark bookmark) {
         Optional<Bookmark.Place> place;
         try {
             place = bookmark.find().filter(found -> found.position() <= pass.end() && found.witness() < passBytes);
         } catch (DiskException e) {
             return CompletableFuture.failedFuture(e);
         }
-        return place.map(found -> pass.agreeAt(found.witness()))
+        return place.map(found -> Witness.holds(route, found.witness()))
                 .orElse(CompletableFuture.completedFuture(false))
                 .thenCompose(trusted -> {
                     if (!trusted) {
@@ -241,16 +213,15 @@ public final class Merge {
 
     private CompletableFuture<Void> mergeLeaf() {
         DataPath target = pathToBase();
-        Mirror mirror = new Mirror(target);
-        Copier pass = beginPass(
-                new Copier.Route(DataPath.toPart(chain.part(0, 1), disk.loop()), target, passBytes, passBytes),
+        Mirror mirror = new Mirror(target, () -> {});
+        Copier pass = passes.begin(new Route(DataPath.toPart(chain.part(0, 1), disk.loop()), target, passBytes, passBytes),
                 disk.path().guard());
         return quietly(() -> {
                     new Bookmark(disk.environment().storage(), chain.part(0, 0), base).erase();
                     disk.path().mirrorTo(mirror);
                     hasMirrored = true;
                 })
-                .thenCompose(_ -> copyAll(
+                .thenCompose(_ -> passes.copyAll(
                         pass,
                         false,
                         () -> quietly(() -> {
@@ -263,7 +234,7 @@ public final class Merge {
                                 moveOnToBase();
                             }
                         })))
-                .thenRun(this::endPass);
+                .thenRun(passes::end);
     }
 
     /** The empty leaf stays true to its parent, so whoever still opens the disk by that name finds its content. */
@@ -273,63 +244,6 @@ public final class Merge {
         disk.path().mirrorTo(null);
         chain.remove(0, 1);
         baseDepth = 0;
-    }
-
-    private Copier beginPass(Copier.Route route, OverlapGuard guard) {
-        Copier pass = new Copier(route, pace, guard);
-        copier = pass;
-        if (cancelled) {
-            pass.stop();
-        }
-        return pass;
-    }
-
-    private void endPass() {
-        Copier pass = copier;
-        if (pass != null) {
-            Status reached = status();
-            copier = null;
-            finishedPasses = new Status(finishedPasses.done() + passBytes, reached.total(), reached.copiedBytes());
-            pass.close();
-        }
-    }
-
-    private CompletableFuture<Void> copyAll(
-            Copier pass, boolean findWitness, Supplier<CompletableFuture<Void>> checkpoint) {
-        CompletableFuture<Void> copied = new CompletableFuture<>();
-        copyRounds(pass, findWitness, checkpoint, copied);
-        return copied;
-    }
-
-    /** Rounds are not chained to each other, so that a merge of days takes no more memory or stack than one of seconds. */
-    private void copyRounds(
-            Copier pass,
-            boolean findWitness,
-            Supplier<CompletableFuture<Void>> checkpoint,
-            CompletableFuture<Void> copied) {
-        var _ = pass.copyRound(roundNanos, findWitness)
-                .thenCompose(_ -> timed(checkpoint))
-                .whenComplete((_, failure) -> {
-                    if (failure != null) {
-                        copied.completeExceptionally(failure);
-                    } else if (pass.position() == pass.end()) {
-                        copied.complete(null);
-                    } else if (cancelled) {
-                        copied.completeExceptionally(
-                                new DiskException(Errno.ECANCELED, baseName.location() + ": the merge was cancelled"));
-                    } else {
-                        copyRounds(pass, findWitness, checkpoint, copied);
-                    }
-                });
-    }
-
-    private CompletableFuture<Void> timed(Supplier<CompletableFuture<Void>> checkpoint) {
-        IoEngine clock = disk.loop().engine();
-        long start = clock.nanoTime();
-        return checkpoint
-                .get()
-                .thenRun(() ->
-                        roundNanos = Math.max(MIN_ROUND_NANOS, ROUND_TO_CHECKPOINT_RATIO * (clock.nanoTime() - start)));
     }
 
     /** Makes the base a read-only parent again, unless it is now the leaf. */
@@ -344,7 +258,7 @@ public final class Merge {
                             .thenCompose(_ -> Steps.attempt(() -> base.reopen(Access.READ, false)));
                 });
         var _ = released.whenComplete((_, later) -> disk.loop().defer(() -> {
-            endPass();
+            passes.end();
             failure.or(() -> Optional.ofNullable(later).map(Steps::causeOf))
                     .map(this::withWhatHasChanged)
                     .ifPresentOrElse(result::completeExceptionally, () -> result.complete(this));
@@ -353,7 +267,7 @@ public final class Merge {
 
     private DiskException withWhatHasChanged(DiskException failure) {
         String message = failure.getMessage();
-        if (finishedPasses.copiedBytes() > 0 || hasMirrored) {
+        if (status().copiedBytes() > 0 || hasMirrored) {
             message += "; the disk is intact, but " + baseName.location() + " has already changed for any other child";
         }
         List<ImageName> remaining =

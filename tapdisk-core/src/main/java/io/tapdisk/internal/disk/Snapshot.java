@@ -1,5 +1,7 @@
 package io.tapdisk.internal.disk;
 
+import java.util.stream.Stream;
+
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
@@ -87,9 +89,14 @@ public final class Snapshot {
         return child;
     }
 
-    void parentFrozen() throws DiskException {
-        maker.parentFrozen(child.files().getFirst(), parent);
-    }
+    /** The disk has been drained and flushed. */
+void putOnTopOf(Disk disk) throws DiskException {
+Chain chain = disk.path().chain();
+chain.image(0).freeze();
+if (!disk.isReadOnly()) { maker.parentFrozen(child.files().getFirst(), parent); }
+disk.record(name(), false, Stream.concat(child.identities(), disk.identities().stream()).toList());
+chain.push(child);
+}
 
     /** Takes back a snapshot that the disk did not move on to, and whose parent will therefore change. */
     public void abandon() {

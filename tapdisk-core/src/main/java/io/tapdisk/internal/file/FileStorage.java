@@ -1,5 +1,7 @@
 package io.tapdisk.internal.file;
 
+import io.tapdisk.Errno;
+
 import io.tapdisk.DiskException;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.ImageFile;
@@ -85,7 +87,14 @@ public abstract class FileStorage implements Storage {
         syncFolder(Objects.requireNonNull(target.getParent()));
     }
 
-    /** Returns true if both paths exist and lead to one file. */
+    /** Durably removes a regular file, if there is one. */
+public void removeDurably(Path file) throws DiskException {
+remove(file);
+if (locate(file).isPresent()) { throw new DiskException(Errno.EIO, file + ": cannot remove"); }
+syncFolder(Objects.requireNonNull(file.getParent()));
+}
+
+/** Returns true if both paths exist and lead to one file. */
     public boolean isSameFile(Path one, Path other) {
         return FileStatus.isSameFile(one, other);
     }

@@ -85,29 +85,5 @@ public record CommitRequest(Optional<Path> top, Optional<Path> base, boolean rel
                         .with("base", base)
                         .with("keep", !relinks)
                         .with("rate", bytesPerSecond));
-        CompletableFuture<Message> reply =
-                Steps.onNewThread(() -> disk.daemon().call(request, ControlClient.UNLIMITED));
-        Runtime.getRuntime().addShutdownHook(new Thread(() -> {
-            if (!reply.isDone()) {
-                tryTo(disk, MessageType.COMMIT_CANCEL);
-            }
-        }));
-        return Outcome.decode(Steps.watch(reply, () -> {
-                    Optional<Fields> status = tryTo(disk, MessageType.COMMIT_PROGRESS);
-                    if (status.isPresent()) {
-                        progress.reached(
-                                status.get().number("done"), status.get().number("total"));
-                    }
-                })
-                .fields());
-    }
-
-    /** The merge may have yet to start, or have ended; its own reply tells what became of it. */
-    private static Optional<Fields> tryTo(RunningDisk disk, MessageType type) {
-        try {
-            return Optional.of(disk.ask(type, ControlClient.QUERY_PATIENCE).fields());
-        } catch (DiskException notRunning) {
-            return Optional.empty();
-        }
-    }
+        return Outcome.decode(new JobCall(disk, MessageType.COMMIT_PROGRESS, MessageType.COMMIT_CANCEL).run(request, progress)); }
 }

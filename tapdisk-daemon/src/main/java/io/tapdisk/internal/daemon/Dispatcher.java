@@ -1,5 +1,8 @@
 package io.tapdisk.internal.daemon;
 
+import io.tapdisk.internal.control.MirrorRequest;
+import io.tapdisk.internal.disk.JobStatus;
+
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
@@ -60,16 +63,8 @@ final class Dispatcher implements ControlServer.Handler {
                 awaitNews(slot(minor).rings(), request);
                 yield List.of(Replies.success(type, minor));
             }
-            case COMMIT_PROGRESS -> {
-                Merge.Status status = slot(minor).requireMerge().status();
-                yield List.of(Replies.followedBy(
-                        new Fields()
-                                .with("done", status.done())
-                                .with("total", status.total())
-                                .encode(),
-                        type,
-                        minor));
-            }
+            case COMMIT_PROGRESS -> List.of(progress(type, minor, slot(minor).requireMerge().status()));
+case MIRROR_PROGRESS -> List.of(progress(type, minor, slot(minor).requireOpen().mirrors().requireFollower().status()));
             default -> {
                 if (!changes.tryAcquire()) {
                     throw new DiskException(
@@ -95,15 +90,7 @@ final class Dispatcher implements ControlServer.Handler {
                         type, minor, daemon.recover(minor, request.fields().key()));
             }
             case PAUSE -> slot(minor).pause();
-            case RESUME -> {
-                OpenRequest resume = OpenRequest.decode(request);
-                slot(minor)
-                        .resume(
-                                resume.image().isEmpty()
-                                        ? Optional.empty()
-                                        : Optional.of(ImageName.parse(resume.image())),
-                                resume.changeLog());
-            }
+            case RESUME -> slot(minor).resume(OpenRequest.decode(request));
             case SNAPSHOT -> slot(minor).snapshot(SnapshotRequest.decode(request));
             case COMMIT -> {
                 return Replies.followedBy(
@@ -115,6 +102,8 @@ final class Dispatcher implements ControlServer.Handler {
                         minor);
             }
             case COMMIT_CANCEL -> slot(minor).cancelCommit();
+case MIRROR -> { return Replies.followedBy(slot(minor).mirror(MirrorRequest.decode(request)).encode().encode(), type, minor); }
+case MIRROR_CANCEL -> slot(minor).cancelMirror();
             case RESIZE -> slot(minor).resize(request.fields().number("size"));
             case XENBLKIF_CONNECT, RING_CONNECT -> slot(minor).connect(ConnectRequest.decode(request));
             case XENBLKIF_DISCONNECT -> disconnect(ConnectRequest.guestIn(request));
@@ -182,7 +171,11 @@ final class Dispatcher implements ControlServer.Handler {
         return Replies.image(type, minor, served.disk().size(), served.disk().isReadOnly());
     }
 
-    private static Message describe(MessageType type, int minor, ServedDisk served) {
+    private static Message progress(MessageType type, int minor, JobStatus status) {
+return Replies.followedBy(new Fields().with("done", status.done()).with("total", status.total()).encode(), type, minor);
+}
+
+private static Message describe(MessageType type, int minor, ServedDisk served) {
         return Replies.followedBy(served.description().encode().encode(), type, minor);
     }
 

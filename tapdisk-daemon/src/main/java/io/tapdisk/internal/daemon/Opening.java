@@ -1,5 +1,9 @@
 package io.tapdisk.internal.daemon;
 
+import io.tapdisk.internal.disk.MoveNote;
+import io.tapdisk.internal.util.Log;
+import java.nio.file.Files;
+
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
@@ -33,7 +37,8 @@ final class Opening {
         Conditions conditions = request.conditions();
         Drivers drivers = driversWith(request.key());
         ImageName image = drivers.absolute(ImageName.parse(request.image()));
-        if (!request.isReadOnly()) {
+        Optional<Mirrors.Wish> secondary = Mirrors.Wish.in(request);
+if (!request.isReadOnly()) {
             RecoveryRecord.requireWritable(Path.of(image.location()));
         }
         Optional<RecoveryRecord> record = frontend.flatMap(Frontend::recovery).isPresent()
@@ -53,7 +58,10 @@ final class Opening {
             if (served.disk().isVolatile()) {
                 record.ifPresent(RecoveryRecord::delete);
             }
-            Frontend.Options marked = options.withToken(
+            if (secondary.isPresent()) { served.mirrors().begin(secondary.get()); }
+if (Files.exists(MoveNote.beside(served.disk().name()))) {
+Log.warn(served.disk().name() + ": may be out of date, since its disk was moved; see " + MoveNote.beside(served.disk().name())); }
+Frontend.Options marked = options.withToken(
                     record.isEmpty() || served.disk().isVolatile()
                             ? 0
                             : record.get().token());
@@ -82,7 +90,8 @@ final class Opening {
                         environment -> reopen(record, environment)),
                 Optional.of(record));
 
-        return served.serve(
+        served.mirrors().recovered(record.secondary());
+return served.serve(
                 record.isPaused() ? Optional.empty() : record.changeLog(),
                 Optional.of(record.frontend()),
                 options,
@@ -119,7 +128,7 @@ final class Opening {
         });
         if (disk.state() != Disk.State.RUNNING) {
             throw failures.getLast();
-        }
+        } MoveNote.eraseAfterRecovery(disk);
         return disk;
     }
 }

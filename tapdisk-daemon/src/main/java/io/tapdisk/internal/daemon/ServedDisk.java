@@ -32,7 +32,7 @@ final class ServedDisk {
 
     private final DiskThread thread;
     private final Optional<RecoveryRecord> record;
-    private final GuestRings rings;
+    private final GuestRings rings; private final Mirrors mirrors;
     private volatile Optional<ChangeLog> changeLog = Optional.empty();
     private volatile Optional<String> changeLogPath = Optional.empty();
     private Optional<Attachment> nbd = Optional.empty();
@@ -43,7 +43,7 @@ final class ServedDisk {
     ServedDisk(DiskThread thread, Optional<RecoveryRecord> record) {
         this.thread = thread;
         this.record = record;
-        rings = new GuestRings(thread);
+        rings = new GuestRings(thread); mirrors = new Mirrors(thread, record);
         changeLogPath = record.flatMap(RecoveryRecord::changeLog);
     }
 
@@ -89,7 +89,9 @@ final class ServedDisk {
         return rings;
     }
 
-    boolean hasDevice() {
+    Mirrors mirrors() { return mirrors; }
+
+boolean hasDevice() {
         return device.isPresent();
     }
 
@@ -115,7 +117,7 @@ final class ServedDisk {
     }
 
     Json.Members stats(int minor) {
-        return StatsReport.of(minor, disk(), changeLog.map(ChangeLog::path), rings.stats());
+        return StatsReport.of(minor, disk(), changeLog.map(ChangeLog::path), rings.stats(), mirrors.hasFailed());
     }
 
     /** Returns the changed-block log that the disk has, or had before its pause. */
@@ -149,7 +151,7 @@ final class ServedDisk {
         closeChangeLog();
     }
 
-    void resume(Optional<ImageName> image, Optional<String> log) throws DiskException {
+    void resume(Optional<ImageName> image, Optional<String> log, Optional<Mirrors.Wish> secondary) throws DiskException {
         if (disk().state() != Disk.State.PAUSED) {
             throw new DiskException(Errno.EINVAL, disk().name() + ": cannot resume a disk that is not paused");
         }
@@ -160,7 +162,7 @@ final class ServedDisk {
         closeChangeLog();
         startTracking(log);
         try {
-            thread.resume(next);
+            mirrors.resume(next, secondary, Optional.of(description()));
         } catch (DiskException e) {
             // A paused disk leaves its log to other programs.
             try {
@@ -294,9 +296,7 @@ final class ServedDisk {
 
     /** The page cache drops a failed write without telling a program that never syncs, so this may be the only notice. */
     String warning() {
-        int errno = disk().lastWriteError();
-        return errno == 0
-                ? ""
+        int errno = disk().lastWriteError(); return errno == 0 ? mirrors.warning()
                 : disk().name().location() + ": warning: some writes failed while the disk ran: "
                         + Errno.describe(errno);
     }

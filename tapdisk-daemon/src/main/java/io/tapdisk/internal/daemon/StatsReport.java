@@ -1,5 +1,9 @@
 package io.tapdisk.internal.daemon;
 
+import io.tapdisk.DiskException;
+import io.tapdisk.internal.disk.JobStatus;
+import io.tapdisk.internal.disk.Follower;
+
 import io.tapdisk.ImageName;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.Request;
@@ -27,7 +31,7 @@ final class StatsReport {
 
     private StatsReport() {}
 
-    static Json.Members of(int minor, Disk disk, Optional<Path> changeLog, Optional<Json.Members> ring) {
+    static Json.Members of(int minor, Disk disk, Optional<Path> changeLog, Optional<Json.Members> ring, boolean mirrorFailed) {
         DiskActivity activity = disk.activity();
         List<LayerActivity> layers = new ArrayList<>(disk.layers());
         changeLog.ifPresent(path -> layers.addFirst(new LayerActivity(new ImageName("log", path.toString()))));
@@ -46,14 +50,24 @@ final class StatsReport {
                         "images",
                         layers.stream().map(layer -> describe(layer, disk)).toList());
         ring.ifPresent(xenbus -> report.with("xenbus", xenbus));
-        return report.with("FIXME_enospc_redirect_count", 0)
-                .with("nbd_mirror_failed", 0)
+        Optional<Follower> follower = disk.follower();
+report.with("FIXME_enospc_redirect_count", follower.map(Follower::redirectedBytes).orElse(0L) / Image.SECTOR_BYTES)
+                .with("nbd_mirror_failed", mirrorFailed ? 1 : 0)
                 .with("reqs_outstanding", activity.outstanding().get())
                 .with("read_caching", "false")
                 .with("minor", minor)
                 .with("requests", requests)
                 .with("throttle", describe(disk.throttle()));
-    }
+follower.ifPresent(found -> report.with("mirror", describe(found)));
+return report;
+}
+
+private static Json.Members describe(Follower follower) {
+JobStatus status = follower.status();
+return new Json.Members().with("target", follower.target().toString()).with("state", follower.phase().toString())
+.with("done", status.done()).with("total", status.total()).with("copied", status.copiedBytes())
+.with("error", follower.failure().map(DiskException::getMessage).orElse(null));
+}
 
     static Json.Members of(GuestDevice guest, RingActivity ring) {
         return new Json.Members()

@@ -21,8 +21,7 @@ import picocli.CommandLine.Option;
                 "Merges layers of a running disk into an ancestor, and takes them out of its chain. That changes the ancestor for all its other children. If it is stopped, running it again goes on from there.",
         footer = "  tap-ctl commit -d /dev/loop0 --top monday.vhd --base base.vhd --rate 50")
 final class CommitCommand extends Subcommand {
-    private static final double MIB = 1 << 20;
-    private static final double MIN_RATE = 0.01;
+    
 
     @CommandLine.Mixin
     private final DiskOptions target = new DiskOptions();
@@ -36,20 +35,18 @@ final class CommitCommand extends Subcommand {
     @Option(names = "--base", paramLabel = "IMAGE", description = "The layer to merge into. Default: the oldest.")
     private @Nullable String base;
 
-    @Option(names = "--rate", paramLabel = "MiB/s", description = "Copy no faster than this. Default: no limit.")
-    private double rate;
+    @CommandLine.Mixin private final RateOption rate = new RateOption();
 
     @Option(names = "--cancel", description = "Stop the merge that is running, as Ctrl-C does.")
     private boolean cancel;
 
     @Override
     void run() throws DiskException {
-        if (cancel && (top != null || base != null || rate != 0)) {
+        long limit = rate.bytesPerSecond(this);
+if (cancel && (top != null || base != null || limit != 0)) {
             throw badUsage("--cancel takes only the disk");
         }
-        if (rate != 0 && !(rate >= MIN_RATE)) {
-            throw badUsage("--rate must be at least " + MIN_RATE + ", or 0 for no limit");
-        }
+        
         RunningDisk disk = target.require();
         if (cancel) {
             disk.ask(MessageType.COMMIT_CANCEL, ControlClient.UNLIMITED);
@@ -57,7 +54,7 @@ final class CommitCommand extends Subcommand {
         }
         CommitRequest.Outcome outcome;
         try (ProgressBar bar = new ProgressBar("Merging")) {
-            outcome = new CommitRequest(path(top), path(base), true, (long) (rate * MIB)).runOn(disk, bar);
+            outcome = new CommitRequest(path(top), path(base), true, limit).runOn(disk, bar);
         }
         print("Merged " + outcome.copiedBytes() + " bytes into " + outcome.base());
         outcome.merged().forEach(image -> print("No longer needed: " + image));

@@ -48,10 +48,10 @@ final class ImageOptions {
     @Option(names = "-e", hidden = true)
     private int parentMinor = OpenRequest.NO_PARENT;
 
-    @Option(names = "-2", hidden = true)
+    @Option(names = "-2", paramLabel = "TYPE:PATH", description = "Repeat each write in this secondary image.")
     private String secondary = "";
 
-    @Option(names = "-s", hidden = true)
+    @Option(names = "-s", description = "Use the secondary image only if the first runs out of space.")
     private boolean standby;
 
     /** The daemon's working folder is not ours. An unknown type is for the daemon to judge. */
@@ -61,7 +61,9 @@ final class ImageOptions {
         return (drivers.has(name.type()) ? drivers.absolute(name) : name).toString();
     }
 
-    OpenRequest request() throws DiskException {
+    static String secondaryNamed(String text) throws DiskException { return text.isEmpty() || text.equals(OpenRequest.NO_SECONDARY) ? text : absolute(text); }
+
+OpenRequest request() throws DiskException {
         int flags = (readOnly ? OpenRequest.RDONLY : 0)
                 | (cached ? OpenRequest.NO_O_DIRECT : 0)
                 | (cacheInLeaf ? OpenRequest.ADD_LCACHE : 0)
@@ -73,8 +75,7 @@ final class ImageOptions {
                 absolute(image),
                 flags,
                 parentMinor,
-                timeoutSeconds,
-                secondary,
+                timeoutSeconds, secondaryNamed(secondary),
                 Optional.ofNullable(changeLog).map(LinuxStorage::absolute),
                 Optional.ofNullable(frontend),
                 Optional.ofNullable(confinement).map(LinuxStorage::absolute),

@@ -38,7 +38,10 @@ record Sample(Row row, Json.Members stats, long nanoTime) {
         return value instanceof Number number ? number.longValue() : 0;
     }
 
-    long count(String operation) {
+    /** Returns an empty text for a disk without a mirror. */
+String mirrorState() { return stats.get("mirror") instanceof Json.Members mirror ? String.valueOf(mirror.get("state")) : ""; }
+
+long count(String operation) {
         return number("requests", operation, "count");
     }
 

@@ -24,7 +24,7 @@ import picocli.CommandLine;
             MajorCommand.class,
             CheckCommand.class,
             SnapshotCommand.class,
-            CommitCommand.class,
+            CommitCommand.class, MirrorCommand.class,
             ResizeCommand.class,
             ThrottleCommand.class,
             RecoverCommand.class,
