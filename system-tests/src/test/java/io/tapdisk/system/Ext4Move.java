@@ -1,20 +1,21 @@
 package io.tapdisk.system;
 
-import io.tapdisk.testing.Needs;
 import static org.assertj.core.api.Assertions.assertThat;
+
+import io.tapdisk.testing.Needs;
 
 /** Moves a mounted ext4 under load from a chain of VHDs to any target, and checks it there. */
 final class Ext4Move {
-private Ext4Move() {}
+    private Ext4Move() {}
 
-/**
- * {@code target} is {@code TYPE:PATH}, and is absent or blank with 96 MiB. Afterwards no disk is running, the VHDs are gone, and
- * {@code moved.raw} has what the disk held last. {@code prelude} starts each script, for variables that the driver needs.
- */
-static void run(Sandbox sandbox, String prelude, String target) {
-Needs.tools("fio", "mkfs.ext4", "e2fsck");
-sandbox.needsLoopDevices();
-String out = sandbox.run(prelude + """
+    /**
+     * {@code target} is {@code TYPE:PATH}, and is absent or blank with 96 MiB. Afterwards no disk is running, the VHDs are gone, and
+     * {@code moved.raw} has what the disk held last. {@code prelude} starts each script, for variables that the driver needs.
+     */
+    static void run(Sandbox sandbox, String prelude, String target) {
+        Needs.tools("fio", "mkfs.ext4", "e2fsck");
+        sandbox.needsLoopDevices();
+        String out = sandbox.run(prelude + """
 
         target='%s'
         vhd-util create -n base.vhd -s 96
@@ -44,8 +45,13 @@ String out = sandbox.run(prelude + """
         mount -o ro "$dev" mnt; cmp old mnt/old; cmp new mnt/new; umount mnt
         tap-ctl destroy -d "$dev"
         """.formatted(target));
-assertThat(out).contains("Switched over from vhd:" + sandbox.file("leaf.vhd"), "args=" + target.substring(0, target.indexOf(':') + 1));
-}
+        assertThat(out)
+                .contains(
+                        "Switched over from vhd:" + sandbox.file("leaf.vhd"),
+                        "args=" + target.substring(0, target.indexOf(':') + 1));
+    }
 
-static void run(Sandbox sandbox, String target) { run(sandbox, "", target); }
+    static void run(Sandbox sandbox, String target) {
+        run(sandbox, "", target);
+    }
 }

@@ -1,13 +1,12 @@
 package io.tapdisk.testing;
 
-import io.tapdisk.internal.file.ImageMaker;
-
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.internal.file.AlignedFile;
 import io.tapdisk.internal.file.FileStorage;
+import io.tapdisk.internal.file.ImageMaker;
 import io.tapdisk.internal.file.RawFile;
 import io.tapdisk.internal.io.Operation;
 import io.tapdisk.internal.sys.Syscall;
@@ -123,7 +122,9 @@ public final class SimulatedStorage extends FileStorage {
     @Override
     protected void rename(Path from, Path to) {
         Medium moved = media.remove(from);
-if (from.toString().endsWith(ImageMaker.DRAFT_SUFFIX)) { firstNames.putIfAbsent(moved, from); }
+        if (from.toString().endsWith(ImageMaker.DRAFT_SUFFIX)) {
+            firstNames.putIfAbsent(moved, from);
+        }
         changeName(names -> {
             names.remove(from);
             names.put(to, moved);

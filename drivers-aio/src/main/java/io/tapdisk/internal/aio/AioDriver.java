@@ -1,13 +1,12 @@
 package io.tapdisk.internal.aio;
 
-import io.tapdisk.internal.file.FileImageMaker;
-import io.tapdisk.driver.Storage;
-
 import io.tapdisk.DiskException;
 import io.tapdisk.driver.Driver;
 import io.tapdisk.driver.Host;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
+import io.tapdisk.driver.Storage;
+import io.tapdisk.internal.file.FileImageMaker;
 import io.tapdisk.internal.file.FlatImage;
 import io.tapdisk.internal.file.ImageEditor;
 import io.tapdisk.internal.file.LinuxStorage;
@@ -38,6 +37,8 @@ public final class AioDriver implements Driver, ImageEditor.Provider, FileImageM
         return new RawEditor();
     }
 
-
-@Override public Storage.Content emptyImage(long size) { return file -> file.truncateNow(size); }
+    @Override
+    public Storage.Content emptyImage(long size) {
+        return file -> file.truncateNow(size);
+    }
 }

@@ -1,7 +1,5 @@
 package io.tapdisk.internal.qcow;
 
-import io.tapdisk.internal.file.FileImageMaker;
-
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
@@ -12,6 +10,7 @@ import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.file.ChildMaker;
+import io.tapdisk.internal.file.FileImageMaker;
 import io.tapdisk.internal.file.ImageEditor;
 import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.file.NetworkNames;
@@ -149,9 +148,12 @@ public abstract sealed class QcowDriver implements Driver, ChildMaker, ImageEdit
         return new QcowEditor();
     }
 
-@Override public Storage.Content emptyImage(long size) {
-return this instanceof Version1 ? new NewQcow1(size, Optional.empty(), false) : NewQcow2.of(size, Optional.empty());
-}
+    @Override
+    public Storage.Content emptyImage(long size) {
+        return this instanceof Version1
+                ? new NewQcow1(size, Optional.empty(), false)
+                : NewQcow2.of(size, Optional.empty());
+    }
 
     /** A raw file's snapshot is a VHD, but that cannot name a server. */
     @Override

@@ -1,8 +1,5 @@
 package io.tapdisk.internal.vhd;
 
-import io.tapdisk.internal.vhd.format.NewVhd;
-import io.tapdisk.internal.file.FileImageMaker;
-
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
@@ -15,6 +12,7 @@ import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.file.ChildMaker;
 import io.tapdisk.internal.file.DiskKey;
 import io.tapdisk.internal.file.EncryptingDriver;
+import io.tapdisk.internal.file.FileImageMaker;
 import io.tapdisk.internal.file.FlatImage;
 import io.tapdisk.internal.file.ImageEditor;
 import io.tapdisk.internal.file.LinuxStorage;
@@ -25,6 +23,7 @@ import io.tapdisk.internal.vhd.crypto.Xts;
 import io.tapdisk.internal.vhd.edit.VhdEditor;
 import io.tapdisk.internal.vhd.format.Children;
 import io.tapdisk.internal.vhd.format.Fields;
+import io.tapdisk.internal.vhd.format.NewVhd;
 import io.tapdisk.internal.vhd.format.Parents;
 import io.tapdisk.internal.vhd.format.VhdFile;
 import java.nio.file.Path;
@@ -154,15 +153,26 @@ public final class VhdDriver implements Driver, ChildMaker, EncryptingDriver, Im
     }
 
     /** With a key, the image is encrypted. */
-@Override public Storage.Content emptyImage(long size) {
-return file -> {
-if (size > NewVhd.MAX_FILLABLE_BYTES) {
-throw new DiskException(Errno.EFBIG, file.path() + ": would have " + size + " bytes, and a VHD holds at most " + NewVhd.MAX_FILLABLE_BYTES); }
-new NewVhd(size, size, NewVhd.BLOCK_BYTES, Optional.empty(), key.map(known -> KeyHash.ofKey(known.bytes()).toBytes())).writeTo(file);
-};
-}
+    @Override
+    public Storage.Content emptyImage(long size) {
+        return file -> {
+            if (size > NewVhd.MAX_FILLABLE_BYTES) {
+                throw new DiskException(
+                        Errno.EFBIG,
+                        file.path() + ": would have " + size + " bytes, and a VHD holds at most "
+                                + NewVhd.MAX_FILLABLE_BYTES);
+            }
+            new NewVhd(
+                            size,
+                            size,
+                            NewVhd.BLOCK_BYTES,
+                            Optional.empty(),
+                            key.map(known -> KeyHash.ofKey(known.bytes()).toBytes()))
+                    .writeTo(file);
+        };
+    }
 
-private Optional<ImageName> parentOf(VhdFile vhd, Storage storage) throws DiskException {
+    private Optional<ImageName> parentOf(VhdFile vhd, Storage storage) throws DiskException {
         if (!vhd.footer().isDifferencing()) {
             return Optional.empty();
         }

@@ -2,7 +2,6 @@ package io.tapdisk.internal.disk;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
-import io.tapdisk.driver.Image;
 import io.tapdisk.driver.Request;
 import io.tapdisk.driver.Timer;
 import io.tapdisk.internal.align.OverlapGuard;
@@ -16,10 +15,8 @@ import org.jspecify.annotations.Nullable;
 
 /** Copies what some layers hold into another, many chunks at a time, in rounds that end with nothing in flight. */
 final class Copier implements AutoCloseable {
-    
-    private static final long NANOS_PER_MILLI = 1_000_000;
 
-    
+    private static final long NANOS_PER_MILLI = 1_000_000;
 
     private final Route route;
 
@@ -27,7 +24,8 @@ final class Copier implements AutoCloseable {
     private final EventLoop loop;
     private final Timer throttle;
     private final Mapping buffers;
-    private final Counter copied = new Counter(); private final Witness witness = new Witness();
+    private final Counter copied = new Counter();
+    private final Witness witness = new Witness();
     private final ArrayDeque<Worker> idle = new ArrayDeque<>();
     private Pace pace;
     private CompletableFuture<Void> round = Steps.done();
@@ -37,7 +35,7 @@ final class Copier implements AutoCloseable {
     private long roundEndsAtBytes;
     private long roundEndsAtNanos;
     private long dueNanos;
-    
+
     private boolean started;
     private boolean stopped;
 
@@ -304,8 +302,9 @@ final class Copier implements AutoCloseable {
 
         private void fail(int errno) {
             if (failure == null) {
-                Destination path = stage == Stage.DESCRIBING || stage == Stage.READING ? route.source() : route.target();
-failure = path.failureOf(this, errno);
+                Destination path =
+                        stage == Stage.DESCRIBING || stage == Stage.READING ? route.source() : route.target();
+                failure = path.failureOf(this, errno);
             }
             finish();
         }

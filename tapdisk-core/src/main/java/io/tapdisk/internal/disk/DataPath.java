@@ -1,8 +1,7 @@
 package io.tapdisk.internal.disk;
 
-import io.tapdisk.ImageName;
-
 import io.tapdisk.DiskException;
+import io.tapdisk.ImageName;
 import io.tapdisk.driver.Completion;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.Request;
@@ -47,9 +46,12 @@ final class DataPath implements Aligner.Target, Destination {
         return chain;
     }
 
-    @Override public ImageName name() { return chain.name(); }
+    @Override
+    public ImageName name() {
+        return chain.name();
+    }
 
-EventLoop loop() {
+    EventLoop loop() {
         return loop;
     }
 
@@ -66,7 +68,8 @@ EventLoop loop() {
         mirror = next;
     }
 
-    @Override public void start(Command command) {
+    @Override
+    public void start(Command command) {
         if (command.offset + command.length > chain.size()) {
             throw new IllegalStateException(
                     chain.name() + ": a " + command.kind + " at " + command.offset + " is past the end");
@@ -84,7 +87,8 @@ EventLoop loop() {
         chain.write(address, length, position, done);
     }
 
-    @Override public void releaseBuffers() {
+    @Override
+    public void releaseBuffers() {
         aligner.close();
     }
 
@@ -97,7 +101,7 @@ EventLoop loop() {
         private final Sweep sweep = new Sweep(DataPath.this, this);
         private @Nullable Command command;
         private @Nullable Mirror followedBy;
-private boolean holdsClaim;
+        private boolean holdsClaim;
         private boolean needsRepeating;
         private int outcome;
 
@@ -105,7 +109,8 @@ private boolean holdsClaim;
             command = next;
             holdsClaim = next.kind != Request.Kind.FLUSH;
             followedBy = mirror;
-needsRepeating = mirror != null && (next.kind == Request.Kind.FLUSH || (next.changesData() && next.kind != Request.Kind.DISCARD));
+            needsRepeating = mirror != null
+                    && (next.kind == Request.Kind.FLUSH || (next.changesData() && next.kind != Request.Kind.DISCARD));
             long start = Memory.alignDown(next.offset, Image.SECTOR_BYTES);
             long end = Memory.alignUp(next.offset + next.length, Image.SECTOR_BYTES);
             switch (next.kind) {
@@ -171,13 +176,19 @@ needsRepeating = mirror != null && (next.kind == Request.Kind.FLUSH || (next.cha
             if (needsRepeating) {
                 needsRepeating = false;
                 Mirror second = Objects.requireNonNull(followedBy);
-if (holdsClaim) { second.repeat(finished, outcome, this); } else { second.repeatFlush(outcome, this); }
+                if (holdsClaim) {
+                    second.repeat(finished, outcome, this);
+                } else {
+                    second.repeatFlush(outcome, this);
+                }
                 return;
             }
             if (holdsClaim) {
                 holdsClaim = false;
                 guard.release(this);
-                if (outcome == 0 && finished.forceUnitAccess && finished.changesData()) { needsRepeating = followedBy != null; chain.flush(this);
+                if (outcome == 0 && finished.forceUnitAccess && finished.changesData()) {
+                    needsRepeating = followedBy != null;
+                    chain.flush(this);
                     return;
                 }
             }

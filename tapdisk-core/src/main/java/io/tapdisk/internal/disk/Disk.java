@@ -1,19 +1,15 @@
 package io.tapdisk.internal.disk;
 
-import io.tapdisk.internal.util.Log;
-
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
 import io.tapdisk.driver.Access;
-import io.tapdisk.driver.Completion;
 import io.tapdisk.internal.file.ChangeLog;
-import io.tapdisk.internal.file.ImageEditor;
 import io.tapdisk.internal.io.EventLoop;
 import io.tapdisk.internal.stats.DiskActivity;
 import io.tapdisk.internal.stats.LayerActivity;
 import io.tapdisk.internal.sys.FileStatus;
-import io.tapdisk.internal.sys.Syscall;
+import io.tapdisk.internal.util.Log;
 import java.util.List;
 import java.util.Locale;
 import java.util.Objects;
@@ -21,7 +17,6 @@ import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Predicate;
 import java.util.function.Supplier;
-import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -53,11 +48,11 @@ public final class Disk {
     private volatile List<String> identities = List.of();
     private volatile boolean isVolatile;
     private volatile Optional<Follower> follower = Optional.empty();
-private @Nullable DataPath path;
-/** Ends when the work for which commands are held does. */
-private CompletableFuture<?> hold = Steps.done();
+    private @Nullable DataPath path;
+    /** Ends when the work for which commands are held does. */
+    private CompletableFuture<?> hold = Steps.done();
 
-private CompletableFuture<?> leftovers = Steps.done();
+    private CompletableFuture<?> leftovers = Steps.done();
 
     private Disk(ImageName name, long size, boolean readOnly, Environment environment) {
         this.name = name;
@@ -139,15 +134,23 @@ private CompletableFuture<?> leftovers = Steps.done();
         return access;
     }
 
-/** Returns the second image that the disk has, or had last. */
-public Optional<Follower> follower() { return follower; }
+    /** Returns the second image that the disk has, or had last. */
+    public Optional<Follower> follower() {
+        return follower;
+    }
 
-public void setFollower(Optional<Follower> next) { follower = next; }
+    public void setFollower(Optional<Follower> next) {
+        follower = next;
+    }
 
-/** Notes work on an abandoned image, which the loop must outlast though nobody waits for it. */
-void leaveRunning(CompletableFuture<?> work) { leftovers = CompletableFuture.allOf(leftovers, work); }
+    /** Notes work on an abandoned image, which the loop must outlast though nobody waits for it. */
+    void leaveRunning(CompletableFuture<?> work) {
+        leftovers = CompletableFuture.allOf(leftovers, work);
+    }
 
-boolean hasLeftovers() { return !leftovers.isDone(); }
+    boolean hasLeftovers() {
+        return !leftovers.isDone();
+    }
 
     /** Has each change from now on marked in {@code log}, or in none. */
     public void trackChanges(@Nullable ChangeLog log) {
@@ -182,21 +185,32 @@ boolean hasLeftovers() { return !leftovers.isDone(); }
      * If the flush fails, the disk carries on running.
      */
     public CompletableFuture<Void> pause() {
-if (state == State.PAUSED) { return Steps.done(); }
-return whileDrained("pause", () -> flushLayer(0).thenCompose(_ -> Steps.attempt(() -> record(name, true, List.of()))).thenCompose(_ -> dismissFollower()).thenCompose(_ -> Steps.attempt(() -> {
-state = State.PAUSED;
-if (!isVolatile) { closeImages(); }
-})));
-}
+        if (state == State.PAUSED) {
+            return Steps.done();
+        }
+        return whileDrained(
+                "pause",
+                () -> flushLayer(0)
+                        .thenCompose(_ -> Steps.attempt(() -> record(name, true, List.of())))
+                        .thenCompose(_ -> dismissFollower())
+                        .thenCompose(_ -> Steps.attempt(() -> {
+                            state = State.PAUSED;
+                            if (!isVolatile) {
+                                closeImages();
+                            }
+                        })));
+    }
 
-private CompletableFuture<Void> dismissFollower() { return follower.map(Follower::leave).orElseGet(Steps::done); }
+    private CompletableFuture<Void> dismissFollower() {
+        return follower.map(Follower::leave).orElseGet(Steps::done);
+    }
 
-/** Drains and flushes the leaf, and goes on with its child. On failure the disk carries on with the leaf. */
-public CompletableFuture<Void> moveOnTo(Snapshot snapshot) {
-return whileFlushed("take a snapshot of", () -> snapshot.putOnTopOf(this));
-}
+    /** Drains and flushes the leaf, and goes on with its child. On failure the disk carries on with the leaf. */
+    public CompletableFuture<Void> moveOnTo(Snapshot snapshot) {
+        return whileFlushed("take a snapshot of", () -> snapshot.putOnTopOf(this));
+    }
 
-/** Has the running leaf go by another name of its file, also for a successor. Commands are not held. */
+    /** Has the running leaf go by another name of its file, also for a successor. Commands are not held. */
     public Disk renameLeaf(ImageName alias) throws DiskException {
         if (state != State.RUNNING) {
             throw wrongState("rename");
@@ -217,77 +231,100 @@ return whileFlushed("take a snapshot of", () -> snapshot.putOnTopOf(this));
     }
 
     /**
- * Holds new commands, and does the work once none is in flight and earlier such work is done. Then the disk goes on with
- * whatever its chain has become, unless the work has paused it.
- */
-CompletableFuture<Void> whileDrained(String verb, Supplier<CompletableFuture<Void>> work) {
-if (state == State.PAUSING) { return hold.thenCompose(_ -> whileDrained(verb, work));
-} else if (state != State.RUNNING) { return CompletableFuture.failedFuture(wrongState(verb)); }
-state = State.PAUSING;
-CompletableFuture<Void> done = drain().thenCompose(_ -> work.get()).whenComplete(this::stopIfBroken).whenComplete((_, _) -> {
-if (state == State.PAUSING) { adopt(path().chain()); }
-});
-hold = done.exceptionally(_ -> null);
-return done;
-}
+     * Holds new commands, and does the work once none is in flight and earlier such work is done. Then the disk goes on with
+     * whatever its chain has become, unless the work has paused it.
+     */
+    CompletableFuture<Void> whileDrained(String verb, Supplier<CompletableFuture<Void>> work) {
+        if (state == State.PAUSING) {
+            return hold.thenCompose(_ -> whileDrained(verb, work));
+        } else if (state != State.RUNNING) {
+            return CompletableFuture.failedFuture(wrongState(verb));
+        }
+        state = State.PAUSING;
+        CompletableFuture<Void> done = drain().thenCompose(_ -> work.get())
+                .whenComplete(this::stopIfBroken)
+                .whenComplete((_, _) -> {
+                    if (state == State.PAUSING) {
+                        adopt(path().chain());
+                    }
+                });
+        hold = done.exceptionally(_ -> null);
+        return done;
+    }
 
-/** From the loop, a broken invariant stops the process; a future would swallow it. */
-private void stopIfBroken(@Nullable Object unused, @Nullable Throwable failure) {
-if (failure != null) { loop().defer(() -> Steps.causeOf(failure)); }
-}
+    /** From the loop, a broken invariant stops the process; a future would swallow it. */
+    private void stopIfBroken(@Nullable Object unused, @Nullable Throwable failure) {
+        if (failure != null) {
+            loop().defer(() -> Steps.causeOf(failure));
+        }
+    }
 
-/** As {@link #whileDrained}, with the leaf durable. */
-private CompletableFuture<Void> whileFlushed(String verb, Steps.Action action) {
-return whileDrained(verb, () -> flushLayer(0).thenCompose(_ -> Steps.attempt(action)));
-}
+    /** As {@link #whileDrained}, with the leaf durable. */
+    private CompletableFuture<Void> whileFlushed(String verb, Steps.Action action) {
+        return whileDrained(verb, () -> flushLayer(0).thenCompose(_ -> Steps.attempt(action)));
+    }
 
-private CompletableFuture<Void> drain() {
-CompletableFuture<Void> drained = new CompletableFuture<>();
-traffic.drain(() -> loop().defer(() -> drained.complete(null)));
-return drained;
-}
+    private CompletableFuture<Void> drain() {
+        CompletableFuture<Void> drained = new CompletableFuture<>();
+        traffic.drain(() -> loop().defer(() -> drained.complete(null)));
+        return drained;
+    }
 
-/** Flushes one layer, if it is open for writing. What follows runs from the loop, and so may close it. */
-CompletableFuture<Void> flushLayer(int depth) {
-return path == null || path.chain().layer(depth).access() != Access.WRITE ? Steps.done() : DataPath.toPart(path.chain().part(depth, depth + 1), loop()).flush();
-}
+    /** Flushes one layer, if it is open for writing. What follows runs from the loop, and so may close it. */
+    CompletableFuture<Void> flushLayer(int depth) {
+        return path == null || path.chain().layer(depth).access() != Access.WRITE
+                ? Steps.done()
+                : DataPath.toPart(path.chain().part(depth, depth + 1), loop()).flush();
+    }
 
-/** Grows the leaf. After a failure the disk has the old size or the new. {@code prepare} runs first, with no change in flight. */
-public CompletableFuture<Void> grow(long newSize, Steps.Action prepare) {
-if (isReadOnly()) { return CompletableFuture.failedFuture(new DiskException(Errno.EROFS, name + ": the disk is read-only")); }
-return whileFlushed("resize", () -> Resize.grow(this, newSize, prepare));
-}
+    /** Grows the leaf. After a failure the disk has the old size or the new. {@code prepare} runs first, with no change in flight. */
+    public CompletableFuture<Void> grow(long newSize, Steps.Action prepare) {
+        if (isReadOnly()) {
+            return CompletableFuture.failedFuture(new DiskException(Errno.EROFS, name + ": the disk is read-only"));
+        }
+        return whileFlushed("resize", () -> Resize.grow(this, newSize, prepare));
+    }
 
-void recordRunning(Chain chain) throws DiskException {
+    void recordRunning(Chain chain) throws DiskException {
         size = chain.size();
         record(chain.name(), false, chain.identities());
     }
 
     /** Exchanges the whole chain of a drained disk for one with the same content. On failure nothing has changed. */
-void switchTo(Chain chain) throws DiskException {
-record(chain.name(), false, chain.identities());
-try { closeImages(); } catch (DiskException e) { Log.warn(e.getMessage()); }
-path = pathTo(chain);
-}
+    void switchTo(Chain chain) throws DiskException {
+        record(chain.name(), false, chain.identities());
+        try {
+            closeImages();
+        } catch (DiskException e) {
+            Log.warn(e.getMessage());
+        }
+        path = pathTo(chain);
+    }
 
-/** Opens {@code image}, which must have the same size, and goes on. On failure the disk stays paused. */
-public void resume(ImageName image) throws DiskException { resume(image, () -> {}); }
+    /** Opens {@code image}, which must have the same size, and goes on. On failure the disk stays paused. */
+    public void resume(ImageName image) throws DiskException {
+        resume(image, () -> {});
+    }
 
-/** {@code beforeCommands} runs once the image is open. */
-void resume(ImageName image, Runnable beforeCommands) throws DiskException {
-if (state != State.PAUSED) { throw wrongState("resume"); }
-DataPath kept = path;
-if (kept != null && image.equals(name)) {
-record(name, false, identities);
-beforeCommands.run();
-enter(State.RUNNING);
-return;
-}
-runOn(Chain.open(image, access, environment), beforeCommands);
-if (kept != null) { kept.close(); }
-}
+    /** {@code beforeCommands} runs once the image is open. */
+    void resume(ImageName image, Runnable beforeCommands) throws DiskException {
+        if (state != State.PAUSED) {
+            throw wrongState("resume");
+        }
+        DataPath kept = path;
+        if (kept != null && image.equals(name)) {
+            record(name, false, identities);
+            beforeCommands.run();
+            enter(State.RUNNING);
+            return;
+        }
+        runOn(Chain.open(image, access, environment), beforeCommands);
+        if (kept != null) {
+            kept.close();
+        }
+    }
 
-/** Resumes after a kill, which may have come between growing the leaf and recording that. */
+    /** Resumes after a kill, which may have come between growing the leaf and recording that. */
     public void takeOver() throws DiskException {
         Chain chain = Chain.open(name, access, environment);
         size = Math.max(size, chain.size());
@@ -307,15 +344,19 @@ if (kept != null) { kept.close(); }
             throw e;
         }
         path = pathTo(chain);
-beforeCommands.run();
-adopt(chain);
-}
+        beforeCommands.run();
+        adopt(chain);
+    }
 
-private DataPath pathTo(Chain chain) {
-return new DataPath(chain, loop(), (command, errno) -> {
-if (errno == Errno.ENOSPC && follower.isPresent() && follower.get().takesOver()) { traffic.putBack(command); } else { traffic.finished(command, errno); }
-});
-}
+    private DataPath pathTo(Chain chain) {
+        return new DataPath(chain, loop(), (command, errno) -> {
+            if (errno == Errno.ENOSPC && follower.isPresent() && follower.get().takesOver()) {
+                traffic.putBack(command);
+            } else {
+                traffic.finished(command, errno);
+            }
+        });
+    }
 
     private void adopt(Chain chain) {
         size = chain.size();
@@ -337,30 +378,40 @@ if (errno == Errno.ENOSPC && follower.isPresent() && follower.get().takesOver())
 
     /** Drains, flushes and closes the images. They are closed even if the result is a failure. */
     public CompletableFuture<Void> close() {
-if (state == State.PAUSING) { return hold.thenCompose(_ -> close());
-} else if (state != State.RUNNING && state != State.PAUSED) { return CompletableFuture.failedFuture(wrongState("close")); }
-enter(State.CLOSING);
-return drain().thenCompose(_ -> flushLayer(0))
-.whenComplete(this::stopIfBroken).handle((_, failure) -> failure == null ? 0 : Steps.causeOf(failure).errno())
-.thenCompose(errno -> dismissFollower().thenCompose(_ -> {
-state = State.CLOSED;
-CompletableFuture<Void> closed = Steps.attempt(this::closeImages);
-return errno == 0 ? closed : CompletableFuture.failedFuture(DiskException.of(errno, name + ": writes since the last flush may be lost"));
-}));
-}
+        if (state == State.PAUSING) {
+            return hold.thenCompose(_ -> close());
+        } else if (state != State.RUNNING && state != State.PAUSED) {
+            return CompletableFuture.failedFuture(wrongState("close"));
+        }
+        enter(State.CLOSING);
+        return drain().thenCompose(_ -> flushLayer(0))
+                .whenComplete(this::stopIfBroken)
+                .handle((_, failure) ->
+                        failure == null ? 0 : Steps.causeOf(failure).errno())
+                .thenCompose(errno -> dismissFollower().thenCompose(_ -> {
+                    state = State.CLOSED;
+                    CompletableFuture<Void> closed = Steps.attempt(this::closeImages);
+                    return errno == 0
+                            ? closed
+                            : CompletableFuture.failedFuture(
+                                    DiskException.of(errno, name + ": writes since the last flush may be lost"));
+                }));
+    }
 
-private void enter(State next) {
+    private void enter(State next) {
         state = next;
         traffic.reconsiderHeld();
     }
 
     private void closeImages() throws DiskException {
-DataPath closing = path;
-path = null;
-if (closing != null) { closing.close(); }
-}
+        DataPath closing = path;
+        path = null;
+        if (closing != null) {
+            closing.close();
+        }
+    }
 
-DiskException wrongState(String verb) {
+    DiskException wrongState(String verb) {
         return new DiskException(
                 Errno.EINVAL,
                 name + ": cannot " + verb + " a disk that is " + state.name().toLowerCase(Locale.ROOT));

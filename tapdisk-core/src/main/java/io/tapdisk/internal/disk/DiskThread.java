@@ -1,11 +1,9 @@
 package io.tapdisk.internal.disk;
 
-import io.tapdisk.internal.file.FileStorage;
-import java.util.concurrent.atomic.AtomicBoolean;
-
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
+import io.tapdisk.internal.file.FileStorage;
 import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.io.Engines;
 import io.tapdisk.internal.io.EventLoop;
@@ -13,11 +11,13 @@ import java.nio.file.Path;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.Consumer;
 
 /** The thread that owns a disk, as other threads see it. Each method blocks until that thread has done the work. */
 public final class DiskThread {
-    private static final int MAX_FLUSHES_AHEAD = 5; private static final int LAST_REPLIES_MILLIS = 500;
+    private static final int MAX_FLUSHES_AHEAD = 5;
+    private static final int LAST_REPLIES_MILLIS = 500;
     private static final long SHORT_FLUSH_NANOS = TimeUnit.MILLISECONDS.toNanos(2);
 
     /** Work for the disk's thread. */
@@ -114,10 +114,14 @@ public final class DiskThread {
                     disk().name() + ": a merge into " + running.get().base().location()
                             + " is running; wait for it, or cancel it");
         }
-Optional<Follower> follower = disk().follower().filter(found -> !found.phase().isOver());
-if (follower.isPresent()) {
-throw new DiskException(Errno.EBUSY, disk().name() + ": is being mirrored to " + follower.get().target() + "; end that with tap-ctl mirror --cancel");
-}
+        Optional<Follower> follower =
+                disk().follower().filter(found -> !found.phase().isOver());
+        if (follower.isPresent()) {
+            throw new DiskException(
+                    Errno.EBUSY,
+                    disk().name() + ": is being mirrored to " + follower.get().target()
+                            + "; end that with tap-ctl mirror --cancel");
+        }
     }
 
     /** Returns once no merge is running. */
@@ -130,29 +134,41 @@ throw new DiskException(Errno.EBUSY, disk().name() + ": is being mirrored to " +
     }
 
     /** Starts a move. Pausing or closing the disk ends it. */
-public Move startMove(ImageName target, Move.Terms terms) throws DiskException {
-requireNoJob();
-MirrorTarget image = MirrorTarget.openOrMake(disk(), target, newSite(true));
-return call(disk -> Move.start(disk, image, terms));
-}
+    public Move startMove(ImageName target, Move.Terms terms) throws DiskException {
+        requireNoJob();
+        MirrorTarget image = MirrorTarget.openOrMake(disk(), target, newSite(true));
+        return call(disk -> Move.start(disk, image, terms));
+    }
 
-/**
- * Opens the image for {@link Secondary#resume} on {@code leaf}. A keeper has memory for one new image at a time, so if the leaf is new
- * too, the secondary goes without, and a disk that fails over to it flushes each change.
- */
-public MirrorTarget openSecondary(ImageName name, ImageName leaf) throws DiskException {
-return MirrorTarget.open(name, disk().size(), newSite(leaf.equals(disk().name()))); }
+    /**
+     * Opens the image for {@link Secondary#resume} on {@code leaf}. A keeper has memory for one new image at a time, so if the leaf is new
+     * too, the secondary goes without, and a disk that fails over to it flushes each change.
+     */
+    public MirrorTarget openSecondary(ImageName name, ImageName leaf) throws DiskException {
+        return MirrorTarget.open(name, disk().size(), newSite(leaf.equals(disk().name())));
+    }
 
-/** Until the disk runs on it, what the storage of a target has lost is no obstacle to recovering the disk. */
-private MirrorTarget.Site newSite(boolean keepsMemory) {
-Environment own = disk().environment();
-AtomicBoolean inCharge = new AtomicBoolean();
-FileStorage storage = LinuxStorage.patient(own.loop(), own.requestTimeout(), doubtful -> own.keeper().filter(_ -> inCharge.get()).ifPresent(kept -> kept.doubt(doubtful)));
-return new MirrorTarget.Site(new Environment(own.loop(), storage, own.drivers(), own.keeper().filter(_ -> keepsMemory), own.confinement(), own.requestTimeout()),
-task -> Thread.ofPlatform().daemon().start(task), inCharge);
-}
+    /** Until the disk runs on it, what the storage of a target has lost is no obstacle to recovering the disk. */
+    private MirrorTarget.Site newSite(boolean keepsMemory) {
+        Environment own = disk().environment();
+        AtomicBoolean inCharge = new AtomicBoolean();
+        FileStorage storage = LinuxStorage.patient(
+                own.loop(),
+                own.requestTimeout(),
+                doubtful -> own.keeper().filter(_ -> inCharge.get()).ifPresent(kept -> kept.doubt(doubtful)));
+        return new MirrorTarget.Site(
+                new Environment(
+                        own.loop(),
+                        storage,
+                        own.drivers(),
+                        own.keeper().filter(_ -> keepsMemory),
+                        own.confinement(),
+                        own.requestTimeout()),
+                task -> Thread.ofPlatform().daemon().start(task),
+                inCharge);
+    }
 
-/** See {@link Disk#grow}. */
+    /** See {@link Disk#grow}. */
     public void grow(long size, Steps.Action prepare) throws DiskException {
         requireNoJob();
         flushAhead();
@@ -208,7 +224,9 @@ task -> Thread.ofPlatform().daemon().start(task), inCharge);
         for (int round = 0; round < MAX_FLUSHES_AHEAD && previous > SHORT_FLUSH_NANOS; round++) {
             long start = System.nanoTime();
             // The flush that commands wait for reports any failure.
-call(disk -> disk.state() == Disk.State.RUNNING ? disk.flushLayer(0) : Steps.done()).exceptionally(_ -> null).join();
+            call(disk -> disk.state() == Disk.State.RUNNING ? disk.flushLayer(0) : Steps.done())
+                    .exceptionally(_ -> null)
+                    .join();
             previous = System.nanoTime() - start;
         }
     }
@@ -217,10 +235,12 @@ call(disk -> disk.state() == Disk.State.RUNNING ? disk.flushLayer(0) : Steps.don
     public void close() throws DiskException {
         cancelMerge();
         CompletableFuture<Void> closed = call(disk -> disk.close().whenComplete((_, _) -> {
-// A target that hangs keeps the thread, but not the caller.
-if (disk.hasLeftovers()) { ended.completeOnTimeout(this, LAST_REPLIES_MILLIS, TimeUnit.MILLISECONDS); }
-}));
-ended.join();
+            // A target that hangs keeps the thread, but not the caller.
+            if (disk.hasLeftovers()) {
+                ended.completeOnTimeout(this, LAST_REPLIES_MILLIS, TimeUnit.MILLISECONDS);
+            }
+        }));
+        ended.join();
         Steps.await(closed);
     }
 }

@@ -200,7 +200,9 @@ final class Layer implements Host, Storage {
     /** Goes by another name of the same file from now on. */
     void rename(ImageName name) {
         activity = activity.renamed(name);
-        if (!files.isEmpty()) { file().renamed(Path.of(name.location())); }
+        if (!files.isEmpty()) {
+            file().renamed(Path.of(name.location()));
+        }
     }
 
     /** The leaf is about to be a parent. */

@@ -7,7 +7,6 @@ import io.tapdisk.driver.Access;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.internal.align.OverlapGuard;
 import io.tapdisk.internal.file.ImageEditor;
-import io.tapdisk.internal.io.IoEngine;
 import io.tapdisk.internal.stats.LayerActivity;
 import io.tapdisk.internal.sys.Syscall;
 import io.tapdisk.internal.util.Log;
@@ -15,9 +14,6 @@ import java.nio.file.Path;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.TimeUnit;
-import java.util.function.Supplier;
-import org.jspecify.annotations.Nullable;
 
 /**
  * Merges a run of a disk's layers into the one below them, while the disk serves its clients. The base is only ever
@@ -30,7 +26,6 @@ import org.jspecify.annotations.Nullable;
  * <p>The job belongs to the disk's thread, except for the accessors.
  */
 public final class Merge {
-    
 
     private final Disk disk;
     private final Chain chain;
@@ -43,17 +38,17 @@ public final class Merge {
     private final long passBytes;
     private final Passes passes;
     private volatile long resumedAt;
-    
+
     private int baseDepth;
     private long sizeOfBaseAtStart;
-    
+
     private boolean hasMirrored;
 
     private Merge(Disk disk, MergePlan plan) {
         this.disk = disk;
         this.plan = plan;
         chain = disk.path().chain();
-        
+
         baseDepth = plan.base();
         base = chain.layer(baseDepth);
         baseName = base.name();
@@ -109,7 +104,8 @@ public final class Merge {
         return resumedAt;
     }
 
-    public JobStatus status() { return passes.status();
+    public JobStatus status() {
+        return passes.status();
     }
 
     /** Takes bytes a second, or zero for no limit. */
@@ -167,8 +163,12 @@ public final class Merge {
         Chain sources = chain.part(top, baseDepth);
         // Past its own end the top hides the base from its child, so there the base must become zeros.
         long seenByChild = top == 0 ? 0 : Math.min(chain.image(top - 1).size(), sizeOfBaseAtStart);
-        Route route = new Route(DataPath.toPart(sources, disk.loop()), pathToBase(), Math.max(sources.size(), seenByChild), sizeOfBaseAtStart);
-Copier pass = passes.begin(route, new OverlapGuard());
+        Route route = new Route(
+                DataPath.toPart(sources, disk.loop()),
+                pathToBase(),
+                Math.max(sources.size(), seenByChild),
+                sizeOfBaseAtStart);
+        Copier pass = passes.begin(route, new OverlapGuard());
         Bookmark bookmark = new Bookmark(disk.environment().storage(), sources, base);
         return resume(route, pass, bookmark)
                 .thenCompose(_ -> passes.copyAll(
@@ -214,7 +214,8 @@ Copier pass = passes.begin(route, new OverlapGuard());
     private CompletableFuture<Void> mergeLeaf() {
         DataPath target = pathToBase();
         Mirror mirror = new Mirror(target, () -> {});
-        Copier pass = passes.begin(new Route(DataPath.toPart(chain.part(0, 1), disk.loop()), target, passBytes, passBytes),
+        Copier pass = passes.begin(
+                new Route(DataPath.toPart(chain.part(0, 1), disk.loop()), target, passBytes, passBytes),
                 disk.path().guard());
         return quietly(() -> {
                     new Bookmark(disk.environment().storage(), chain.part(0, 0), base).erase();

@@ -1,25 +1,28 @@
 package io.tapdisk.internal.disk;
 
-import io.tapdisk.internal.file.ImageEditor;
-import io.tapdisk.Errno;
 import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
+import io.tapdisk.internal.file.ImageEditor;
 
 /** Grows the leaf of a disk that has been drained and flushed. */
 final class Resize {
-private Resize() {}
+    private Resize() {}
 
-static void grow(Disk disk, long size, Steps.Action prepare) throws DiskException {
-if (size < disk.size()) {
-throw new DiskException(Errno.EINVAL, disk.name() + ": has " + disk.size() + " bytes, and cannot shrink to " + size);
-} else if (size == disk.size()) { return; }
-Chain chain = disk.path().chain();
-Layer leaf = chain.layer(0);
-ImageEditor format = leaf.editor();
-chain.requireNamesIntact();
-format.followDevice(leaf.file());
-format.requireGrowable(leaf.file(), size, leaf);
-prepare.run();
-leaf.edit((editor, file) -> editor.grow(file, size, leaf));
-disk.recordRunning(chain);
-}
+    static void grow(Disk disk, long size, Steps.Action prepare) throws DiskException {
+        if (size < disk.size()) {
+            throw new DiskException(
+                    Errno.EINVAL, disk.name() + ": has " + disk.size() + " bytes, and cannot shrink to " + size);
+        } else if (size == disk.size()) {
+            return;
+        }
+        Chain chain = disk.path().chain();
+        Layer leaf = chain.layer(0);
+        ImageEditor format = leaf.editor();
+        chain.requireNamesIntact();
+        format.followDevice(leaf.file());
+        format.requireGrowable(leaf.file(), size, leaf);
+        prepare.run();
+        leaf.edit((editor, file) -> editor.grow(file, size, leaf));
+        disk.recordRunning(chain);
+    }
 }

@@ -1,7 +1,5 @@
 package io.tapdisk.internal.disk;
 
-import java.util.stream.Stream;
-
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
@@ -16,6 +14,7 @@ import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.file.NetworkNames;
 import java.nio.file.Path;
 import java.util.Set;
+import java.util.stream.Stream;
 
 /**
  * A new child of a disk's leaf. It is made and opened while the disk still runs, since an empty child is true to its
@@ -90,13 +89,18 @@ public final class Snapshot {
     }
 
     /** The disk has been drained and flushed. */
-void putOnTopOf(Disk disk) throws DiskException {
-Chain chain = disk.path().chain();
-chain.image(0).freeze();
-if (!disk.isReadOnly()) { maker.parentFrozen(child.files().getFirst(), parent); }
-disk.record(name(), false, Stream.concat(child.identities(), disk.identities().stream()).toList());
-chain.push(child);
-}
+    void putOnTopOf(Disk disk) throws DiskException {
+        Chain chain = disk.path().chain();
+        chain.image(0).freeze();
+        if (!disk.isReadOnly()) {
+            maker.parentFrozen(child.files().getFirst(), parent);
+        }
+        disk.record(
+                name(),
+                false,
+                Stream.concat(child.identities(), disk.identities().stream()).toList());
+        chain.push(child);
+    }
 
     /** Takes back a snapshot that the disk did not move on to, and whose parent will therefore change. */
     public void abandon() {

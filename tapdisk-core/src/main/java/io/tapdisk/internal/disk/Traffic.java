@@ -149,19 +149,19 @@ final class Traffic {
                     + " failed: " + Errno.describe(errno));
         }
         inFlight--;
-answer(command, errno);
-noticeDrained();
-}
+        answer(command, errno);
+        noticeDrained();
+    }
 
-/** Holds a command that has failed, to be carried out again. The disk must be draining. */
-void putBack(Command command) {
-inFlight--;
-held.add(command);
-noticeDrained();
-}
+    /** Holds a command that has failed, to be carried out again. The disk must be draining. */
+    void putBack(Command command) {
+        inFlight--;
+        held.add(command);
+        noticeDrained();
+    }
 
-private void noticeDrained() {
-if (inFlight == 0 && whenDrained != null) {
+    private void noticeDrained() {
+        if (inFlight == 0 && whenDrained != null) {
             Runnable next = whenDrained;
             whenDrained = null;
             next.run();

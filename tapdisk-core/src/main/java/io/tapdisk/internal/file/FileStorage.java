@@ -1,8 +1,7 @@
 package io.tapdisk.internal.file;
 
-import io.tapdisk.Errno;
-
 import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
@@ -88,13 +87,15 @@ public abstract class FileStorage implements Storage {
     }
 
     /** Durably removes a regular file, if there is one. */
-public void removeDurably(Path file) throws DiskException {
-remove(file);
-if (locate(file).isPresent()) { throw new DiskException(Errno.EIO, file + ": cannot remove"); }
-syncFolder(Objects.requireNonNull(file.getParent()));
-}
+    public void removeDurably(Path file) throws DiskException {
+        remove(file);
+        if (locate(file).isPresent()) {
+            throw new DiskException(Errno.EIO, file + ": cannot remove");
+        }
+        syncFolder(Objects.requireNonNull(file.getParent()));
+    }
 
-/** Returns true if both paths exist and lead to one file. */
+    /** Returns true if both paths exist and lead to one file. */
     public boolean isSameFile(Path one, Path other) {
         return FileStatus.isSameFile(one, other);
     }

@@ -4,12 +4,10 @@ import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
 import io.tapdisk.internal.disk.Merge;
-import io.tapdisk.internal.disk.Steps;
 import io.tapdisk.internal.util.Progress;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Optional;
-import java.util.concurrent.CompletableFuture;
 import java.util.stream.Stream;
 
 /**
@@ -85,5 +83,7 @@ public record CommitRequest(Optional<Path> top, Optional<Path> base, boolean rel
                         .with("base", base)
                         .with("keep", !relinks)
                         .with("rate", bytesPerSecond));
-        return Outcome.decode(new JobCall(disk, MessageType.COMMIT_PROGRESS, MessageType.COMMIT_CANCEL).run(request, progress)); }
+        return Outcome.decode(
+                new JobCall(disk, MessageType.COMMIT_PROGRESS, MessageType.COMMIT_CANCEL).run(request, progress));
+    }
 }

@@ -40,8 +40,10 @@ public enum MessageType {
     RING_STATUS(0x1015),
     /** Answered when a ring has ended or its disk has grown, or after a while. */
     RING_WAIT(0x1017),
-/** Answered when the mirror is in step, or switched over. */
-MIRROR(0x1019), MIRROR_PROGRESS(0x101b), MIRROR_CANCEL(0x101d);
+    /** Answered when the mirror is in step, or switched over. */
+    MIRROR(0x1019),
+    MIRROR_PROGRESS(0x101b),
+    MIRROR_CANCEL(0x101d);
 
     static final int ERROR = 1;
 

@@ -43,9 +43,8 @@ public record OpenRequest(
     public static final int STANDBY = 0x100;
     public static final int NO_O_DIRECT = 0x200;
     public static final int NO_PARENT = -1;
-/** As the name of the secondary image, takes that away. */
-public static final String NO_SECONDARY = "null";
-
+    /** As the name of the secondary image, takes that away. */
+    public static final String NO_SECONDARY = "null";
 
     private static final int ADD_LOG = 0x010;
     private static final int OPEN_ENCRYPTED = 0x400;
@@ -114,7 +113,6 @@ public static final String NO_SECONDARY = "null";
     /** Going on without one of these would leave the caller believing in a copy that does not exist. */
     public static void requireSupported(int flags) throws DiskException {
         for (Map.Entry<Integer, String> feature : List.of(
-                
                 Map.entry(REUSE_PRT, "a parent in another tapdisk (-e)"),
                 Map.entry(ADD_LCACHE, "caching reads in the leaf (-r)"))) {
             if ((flags & feature.getKey()) != 0) {
@@ -163,7 +161,8 @@ public static final String NO_SECONDARY = "null";
                     fields.text("image"),
                     flags & ~(ADD_LOG | OPEN_ENCRYPTED),
                     NO_PARENT,
-                    requireTimeout(fields.number("timeout")), fields.text("secondary"),
+                    requireTimeout(fields.number("timeout")),
+                    fields.text("secondary"),
                     fields.optional("log"),
                     fields.optional("frontend"),
                     fields.optional("confine"),
@@ -196,7 +195,8 @@ public static final String NO_SECONDARY = "null";
                         .with("image", image)
                         .with("flags", flags)
                         .with("timeout", timeoutSeconds)
-                        .with("secondary", secondary).with("log", changeLog)
+                        .with("secondary", secondary)
+                        .with("log", changeLog)
                         .with("frontend", frontend)
                         .with("confine", confinement)
                         .withKey(key));

@@ -208,12 +208,16 @@ public final class RecoveryRecord implements Keeper {
         fields.with("log", path);
     }
 
-    public Optional<String> secondary() { return fields.optional("secondary"); }
+    public Optional<String> secondary() {
+        return fields.optional("secondary");
+    }
 
-/** Takes effect as {@link #setChangeLog} does. */
-public synchronized void setSecondary(Optional<String> image) { fields.with("secondary", image); }
+    /** Takes effect as {@link #setChangeLog} does. */
+    public synchronized void setSecondary(Optional<String> image) {
+        fields.with("secondary", image);
+    }
 
-/** Comes before the disk first records itself. The key is not kept: whoever recovers the disk gives it again. */
+    /** Comes before the disk first records itself. The key is not kept: whoever recovers the disk gives it again. */
     public synchronized void setKey(Optional<DiskKey> key) {
         fields.with("fingerprint", key.map(DiskKey::fingerprint));
     }
@@ -277,10 +281,10 @@ public synchronized void setSecondary(Optional<String> image) { fields.with("sec
             return Mapping.anonymous(bytes).ownedBy(arena);
         }
         Path path = beside(Long.toString(memoryNumber(leaf)));
-if (!isOn(leaf)) {
-// The target of a mirror that hangs may still be using the old file.
-path.toFile().delete();
-}
+        if (!isOn(leaf)) {
+            // The target of a mirror that hangs may still be using the old file.
+            path.toFile().delete();
+        }
         int fd = Descriptors.open(path, Descriptors.O_RDWR | Descriptors.O_CREAT);
         try {
             if (Syscall.LSEEK.call(fd, 0, Descriptors.SEEK_END) < bytes) {

@@ -1,8 +1,5 @@
 package io.tapdisk.internal.daemon;
 
-import io.tapdisk.internal.control.MirrorRequest;
-import io.tapdisk.internal.disk.JobStatus;
-
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
@@ -14,11 +11,12 @@ import io.tapdisk.internal.control.Json;
 import io.tapdisk.internal.control.LimitFields;
 import io.tapdisk.internal.control.Message;
 import io.tapdisk.internal.control.MessageType;
+import io.tapdisk.internal.control.MirrorRequest;
 import io.tapdisk.internal.control.OpenRequest;
 import io.tapdisk.internal.control.Replies;
 import io.tapdisk.internal.control.SnapshotRequest;
 import io.tapdisk.internal.disk.Drivers;
-import io.tapdisk.internal.disk.Merge;
+import io.tapdisk.internal.disk.JobStatus;
 import io.tapdisk.internal.frontend.GuestDevice;
 import io.tapdisk.internal.sys.ThisProcess;
 import java.util.List;
@@ -63,8 +61,13 @@ final class Dispatcher implements ControlServer.Handler {
                 awaitNews(slot(minor).rings(), request);
                 yield List.of(Replies.success(type, minor));
             }
-            case COMMIT_PROGRESS -> List.of(progress(type, minor, slot(minor).requireMerge().status()));
-case MIRROR_PROGRESS -> List.of(progress(type, minor, slot(minor).requireOpen().mirrors().requireFollower().status()));
+            case COMMIT_PROGRESS ->
+                List.of(progress(type, minor, slot(minor).requireMerge().status()));
+            case MIRROR_PROGRESS ->
+                List.of(progress(
+                        type,
+                        minor,
+                        slot(minor).requireOpen().mirrors().requireFollower().status()));
             default -> {
                 if (!changes.tryAcquire()) {
                     throw new DiskException(
@@ -102,8 +105,16 @@ case MIRROR_PROGRESS -> List.of(progress(type, minor, slot(minor).requireOpen().
                         minor);
             }
             case COMMIT_CANCEL -> slot(minor).cancelCommit();
-case MIRROR -> { return Replies.followedBy(slot(minor).mirror(MirrorRequest.decode(request)).encode().encode(), type, minor); }
-case MIRROR_CANCEL -> slot(minor).cancelMirror();
+            case MIRROR -> {
+                return Replies.followedBy(
+                        slot(minor)
+                                .mirror(MirrorRequest.decode(request))
+                                .encode()
+                                .encode(),
+                        type,
+                        minor);
+            }
+            case MIRROR_CANCEL -> slot(minor).cancelMirror();
             case RESIZE -> slot(minor).resize(request.fields().number("size"));
             case XENBLKIF_CONNECT, RING_CONNECT -> slot(minor).connect(ConnectRequest.decode(request));
             case XENBLKIF_DISCONNECT -> disconnect(ConnectRequest.guestIn(request));
@@ -172,10 +183,16 @@ case MIRROR_CANCEL -> slot(minor).cancelMirror();
     }
 
     private static Message progress(MessageType type, int minor, JobStatus status) {
-return Replies.followedBy(new Fields().with("done", status.done()).with("total", status.total()).encode(), type, minor);
-}
+        return Replies.followedBy(
+                new Fields()
+                        .with("done", status.done())
+                        .with("total", status.total())
+                        .encode(),
+                type,
+                minor);
+    }
 
-private static Message describe(MessageType type, int minor, ServedDisk served) {
+    private static Message describe(MessageType type, int minor, ServedDisk served) {
         return Replies.followedBy(served.description().encode().encode(), type, minor);
     }
 

@@ -1,9 +1,5 @@
 package io.tapdisk.internal.daemon;
 
-import io.tapdisk.internal.disk.MoveNote;
-import io.tapdisk.internal.util.Log;
-import java.nio.file.Files;
-
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
@@ -15,9 +11,12 @@ import io.tapdisk.internal.disk.DiskThread;
 import io.tapdisk.internal.disk.Drivers;
 import io.tapdisk.internal.disk.Environment;
 import io.tapdisk.internal.disk.Keeper;
+import io.tapdisk.internal.disk.MoveNote;
 import io.tapdisk.internal.file.DiskKey;
 import io.tapdisk.internal.frontend.Frontend;
+import io.tapdisk.internal.util.Log;
 import io.tapdisk.internal.util.Patience;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -38,7 +37,7 @@ final class Opening {
         Drivers drivers = driversWith(request.key());
         ImageName image = drivers.absolute(ImageName.parse(request.image()));
         Optional<Mirrors.Wish> secondary = Mirrors.Wish.in(request);
-if (!request.isReadOnly()) {
+        if (!request.isReadOnly()) {
             RecoveryRecord.requireWritable(Path.of(image.location()));
         }
         Optional<RecoveryRecord> record = frontend.flatMap(Frontend::recovery).isPresent()
@@ -58,10 +57,14 @@ if (!request.isReadOnly()) {
             if (served.disk().isVolatile()) {
                 record.ifPresent(RecoveryRecord::delete);
             }
-            if (secondary.isPresent()) { served.mirrors().begin(secondary.get()); }
-if (Files.exists(MoveNote.beside(served.disk().name()))) {
-Log.warn(served.disk().name() + ": may be out of date, since its disk was moved; see " + MoveNote.beside(served.disk().name())); }
-Frontend.Options marked = options.withToken(
+            if (secondary.isPresent()) {
+                served.mirrors().begin(secondary.get());
+            }
+            if (Files.exists(MoveNote.beside(served.disk().name()))) {
+                Log.warn(served.disk().name() + ": may be out of date, since its disk was moved; see "
+                        + MoveNote.beside(served.disk().name()));
+            }
+            Frontend.Options marked = options.withToken(
                     record.isEmpty() || served.disk().isVolatile()
                             ? 0
                             : record.get().token());
@@ -91,7 +94,7 @@ Frontend.Options marked = options.withToken(
                 Optional.of(record));
 
         served.mirrors().recovered(record.secondary());
-return served.serve(
+        return served.serve(
                 record.isPaused() ? Optional.empty() : record.changeLog(),
                 Optional.of(record.frontend()),
                 options,
@@ -128,7 +131,8 @@ return served.serve(
         });
         if (disk.state() != Disk.State.RUNNING) {
             throw failures.getLast();
-        } MoveNote.eraseAfterRecovery(disk);
+        }
+        MoveNote.eraseAfterRecovery(disk);
         return disk;
     }
 }

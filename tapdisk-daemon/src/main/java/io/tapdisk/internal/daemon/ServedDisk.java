@@ -32,7 +32,8 @@ final class ServedDisk {
 
     private final DiskThread thread;
     private final Optional<RecoveryRecord> record;
-    private final GuestRings rings; private final Mirrors mirrors;
+    private final GuestRings rings;
+    private final Mirrors mirrors;
     private volatile Optional<ChangeLog> changeLog = Optional.empty();
     private volatile Optional<String> changeLogPath = Optional.empty();
     private Optional<Attachment> nbd = Optional.empty();
@@ -43,7 +44,8 @@ final class ServedDisk {
     ServedDisk(DiskThread thread, Optional<RecoveryRecord> record) {
         this.thread = thread;
         this.record = record;
-        rings = new GuestRings(thread); mirrors = new Mirrors(thread, record);
+        rings = new GuestRings(thread);
+        mirrors = new Mirrors(thread, record);
         changeLogPath = record.flatMap(RecoveryRecord::changeLog);
     }
 
@@ -89,9 +91,11 @@ final class ServedDisk {
         return rings;
     }
 
-    Mirrors mirrors() { return mirrors; }
+    Mirrors mirrors() {
+        return mirrors;
+    }
 
-boolean hasDevice() {
+    boolean hasDevice() {
         return device.isPresent();
     }
 
@@ -151,7 +155,8 @@ boolean hasDevice() {
         closeChangeLog();
     }
 
-    void resume(Optional<ImageName> image, Optional<String> log, Optional<Mirrors.Wish> secondary) throws DiskException {
+    void resume(Optional<ImageName> image, Optional<String> log, Optional<Mirrors.Wish> secondary)
+            throws DiskException {
         if (disk().state() != Disk.State.PAUSED) {
             throw new DiskException(Errno.EINVAL, disk().name() + ": cannot resume a disk that is not paused");
         }
@@ -296,7 +301,9 @@ boolean hasDevice() {
 
     /** The page cache drops a failed write without telling a program that never syncs, so this may be the only notice. */
     String warning() {
-        int errno = disk().lastWriteError(); return errno == 0 ? mirrors.warning()
+        int errno = disk().lastWriteError();
+        return errno == 0
+                ? mirrors.warning()
                 : disk().name().location() + ": warning: some writes failed while the disk ran: "
                         + Errno.describe(errno);
     }

@@ -1,9 +1,5 @@
 package io.tapdisk.internal.daemon;
 
-import io.tapdisk.internal.control.MirrorRequest;
-import io.tapdisk.internal.disk.Move;
-import io.tapdisk.internal.disk.Follower;
-
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
@@ -11,13 +7,16 @@ import io.tapdisk.internal.control.CommitRequest;
 import io.tapdisk.internal.control.ConnectRequest;
 import io.tapdisk.internal.control.Listing;
 import io.tapdisk.internal.control.Minor;
+import io.tapdisk.internal.control.MirrorRequest;
 import io.tapdisk.internal.control.OpenRequest;
 import io.tapdisk.internal.control.RecoveryRecord;
 import io.tapdisk.internal.control.RunningDisk;
 import io.tapdisk.internal.control.SnapshotRequest;
 import io.tapdisk.internal.disk.DiskThread;
+import io.tapdisk.internal.disk.Follower;
 import io.tapdisk.internal.disk.Merge;
 import io.tapdisk.internal.disk.MergePlan;
+import io.tapdisk.internal.disk.Move;
 import io.tapdisk.internal.disk.Pace;
 import io.tapdisk.internal.disk.Steps;
 import io.tapdisk.internal.file.DiskKey;
@@ -117,7 +116,9 @@ final class Slot implements Owner {
     }
 
     private ServedDisk adopt(ServedDisk disk, String how) {
-        served = disk; watchFollower(disk); log(disk, how + " as " + disk.description().address());
+        served = disk;
+        watchFollower(disk);
+        log(disk, how + " as " + disk.description().address());
         return disk;
     }
 
@@ -139,15 +140,20 @@ final class Slot implements Owner {
 
     @Override
     public synchronized void resume(Optional<ImageName> image) throws DiskException {
-        resume(image, requireOpen().changeLogPath(), Optional.empty()); }
+        resume(image, requireOpen().changeLogPath(), Optional.empty());
+    }
 
-synchronized void resume(OpenRequest request) throws DiskException {
-resume(request.image().isEmpty() ? Optional.empty() : Optional.of(ImageName.parse(request.image())), request.changeLog(), Mirrors.Wish.in(request));
-}
+    synchronized void resume(OpenRequest request) throws DiskException {
+        resume(
+                request.image().isEmpty() ? Optional.empty() : Optional.of(ImageName.parse(request.image())),
+                request.changeLog(),
+                Mirrors.Wish.in(request));
+    }
 
-private void resume(Optional<ImageName> image, Optional<String> changeLog, Optional<Mirrors.Wish> secondary) throws DiskException {
-requireOpen().resume(image, changeLog, secondary);
-watchFollower(requireOpen());
+    private void resume(Optional<ImageName> image, Optional<String> changeLog, Optional<Mirrors.Wish> secondary)
+            throws DiskException {
+        requireOpen().resume(image, changeLog, secondary);
+        watchFollower(requireOpen());
         log(requireOpen(), "resumed");
     }
 
@@ -223,50 +229,63 @@ watchFollower(requireOpen());
     }
 
     /** Waits for the copy without holding up other changes, which end it or are refused. It outlives a client that was killed. */
-MirrorRequest.Outcome mirror(MirrorRequest request) throws DiskException {
-ServedDisk disk;
-Move move;
-ImageName source;
-boolean wasInStep;
-synchronized (this) {
-disk = requireOpen();
-source = disk.disk().name();
-wasInStep = disk.disk().follower().filter(found -> found.phase() == Follower.Phase.IN_STEP).isPresent();
-move = disk.mirrors().startOrJoin(request, disk.description());
-}
-Steps.await(move.inStep());
-if (request.pivots()) { pivot(disk, move, !wasInStep); }
-return new MirrorRequest.Outcome(source.toString(), move.target().toString(), move.status().copiedBytes(), request.pivots() && disk.disk().isVolatile());
-}
+    MirrorRequest.Outcome mirror(MirrorRequest request) throws DiskException {
+        ServedDisk disk;
+        Move move;
+        ImageName source;
+        boolean wasInStep;
+        synchronized (this) {
+            disk = requireOpen();
+            source = disk.disk().name();
+            wasInStep = disk.disk()
+                    .follower()
+                    .filter(found -> found.phase() == Follower.Phase.IN_STEP)
+                    .isPresent();
+            move = disk.mirrors().startOrJoin(request, disk.description());
+        }
+        Steps.await(move.inStep());
+        if (request.pivots()) {
+            pivot(disk, move, !wasInStep);
+        }
+        return new MirrorRequest.Outcome(
+                source.toString(),
+                move.target().toString(),
+                move.status().copiedBytes(),
+                request.pivots() && disk.disk().isVolatile());
+    }
 
-private synchronized void pivot(ServedDisk disk, Move move, boolean needsNote) throws DiskException {
-// Another client may have been waiting for the same.
-if (move.phase() != Follower.Phase.SWITCHED) {
-requireOpen();
-Steps.await(disk.thread().call(_ -> move.pivot(needsNote)));
-switched(disk);
-}
-}
+    private synchronized void pivot(ServedDisk disk, Move move, boolean needsNote) throws DiskException {
+        // Another client may have been waiting for the same.
+        if (move.phase() != Follower.Phase.SWITCHED) {
+            requireOpen();
+            Steps.await(disk.thread().call(_ -> move.pivot(needsNote)));
+            switched(disk);
+        }
+    }
 
-private synchronized void switched(ServedDisk disk) {
-if (!disk.isClosed()) {
-disk.imageChanged();
-log(disk, "switched over");
-}
-}
+    private synchronized void switched(ServedDisk disk) {
+        if (!disk.isClosed()) {
+            disk.imageChanged();
+            log(disk, "switched over");
+        }
+    }
 
-/** A fail-over comes with no request. */
-private void watchFollower(ServedDisk disk) {
-disk.disk().follower().filter(follower -> !follower.phase().isOver()).ifPresent(follower -> {
-var _ = follower.ended().thenRun(() -> {
-if (follower.phase() == Follower.Phase.SWITCHED) { Thread.ofPlatform().daemon().start(() -> switched(disk)); }
-});
-});
-}
+    /** A fail-over comes with no request. */
+    private void watchFollower(ServedDisk disk) {
+        disk.disk().follower().filter(follower -> !follower.phase().isOver()).ifPresent(follower -> {
+            var _ = follower.ended().thenRun(() -> {
+                if (follower.phase() == Follower.Phase.SWITCHED) {
+                    Thread.ofPlatform().daemon().start(() -> switched(disk));
+                }
+            });
+        });
+    }
 
-synchronized void cancelMirror() throws DiskException { requireOpen().mirrors().cancel(); }
+    synchronized void cancelMirror() throws DiskException {
+        requireOpen().mirrors().cancel();
+    }
 
-Merge requireMerge() throws DiskException {
+    Merge requireMerge() throws DiskException {
         return requireOpen()
                 .thread()
                 .runningMerge()

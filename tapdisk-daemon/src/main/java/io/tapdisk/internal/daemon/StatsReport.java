@@ -1,14 +1,13 @@
 package io.tapdisk.internal.daemon;
 
 import io.tapdisk.DiskException;
-import io.tapdisk.internal.disk.JobStatus;
-import io.tapdisk.internal.disk.Follower;
-
 import io.tapdisk.ImageName;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.Request;
 import io.tapdisk.internal.control.Json;
 import io.tapdisk.internal.disk.Disk;
+import io.tapdisk.internal.disk.Follower;
+import io.tapdisk.internal.disk.JobStatus;
 import io.tapdisk.internal.disk.Limits;
 import io.tapdisk.internal.disk.Throttle;
 import io.tapdisk.internal.frontend.GuestDevice;
@@ -31,7 +30,8 @@ final class StatsReport {
 
     private StatsReport() {}
 
-    static Json.Members of(int minor, Disk disk, Optional<Path> changeLog, Optional<Json.Members> ring, boolean mirrorFailed) {
+    static Json.Members of(
+            int minor, Disk disk, Optional<Path> changeLog, Optional<Json.Members> ring, boolean mirrorFailed) {
         DiskActivity activity = disk.activity();
         List<LayerActivity> layers = new ArrayList<>(disk.layers());
         changeLog.ifPresent(path -> layers.addFirst(new LayerActivity(new ImageName("log", path.toString()))));
@@ -51,23 +51,29 @@ final class StatsReport {
                         layers.stream().map(layer -> describe(layer, disk)).toList());
         ring.ifPresent(xenbus -> report.with("xenbus", xenbus));
         Optional<Follower> follower = disk.follower();
-report.with("FIXME_enospc_redirect_count", follower.map(Follower::redirectedBytes).orElse(0L) / Image.SECTOR_BYTES)
+        report.with(
+                        "FIXME_enospc_redirect_count",
+                        follower.map(Follower::redirectedBytes).orElse(0L) / Image.SECTOR_BYTES)
                 .with("nbd_mirror_failed", mirrorFailed ? 1 : 0)
                 .with("reqs_outstanding", activity.outstanding().get())
                 .with("read_caching", "false")
                 .with("minor", minor)
                 .with("requests", requests)
                 .with("throttle", describe(disk.throttle()));
-follower.ifPresent(found -> report.with("mirror", describe(found)));
-return report;
-}
+        follower.ifPresent(found -> report.with("mirror", describe(found)));
+        return report;
+    }
 
-private static Json.Members describe(Follower follower) {
-JobStatus status = follower.status();
-return new Json.Members().with("target", follower.target().toString()).with("state", follower.phase().toString())
-.with("done", status.done()).with("total", status.total()).with("copied", status.copiedBytes())
-.with("error", follower.failure().map(DiskException::getMessage).orElse(null));
-}
+    private static Json.Members describe(Follower follower) {
+        JobStatus status = follower.status();
+        return new Json.Members()
+                .with("target", follower.target().toString())
+                .with("state", follower.phase().toString())
+                .with("done", status.done())
+                .with("total", status.total())
+                .with("copied", status.copiedBytes())
+                .with("error", follower.failure().map(DiskException::getMessage).orElse(null));
+    }
 
     static Json.Members of(GuestDevice guest, RingActivity ring) {
         return new Json.Members()

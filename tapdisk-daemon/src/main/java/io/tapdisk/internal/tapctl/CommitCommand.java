@@ -21,7 +21,6 @@ import picocli.CommandLine.Option;
                 "Merges layers of a running disk into an ancestor, and takes them out of its chain. That changes the ancestor for all its other children. If it is stopped, running it again goes on from there.",
         footer = "  tap-ctl commit -d /dev/loop0 --top monday.vhd --base base.vhd --rate 50")
 final class CommitCommand extends Subcommand {
-    
 
     @CommandLine.Mixin
     private final DiskOptions target = new DiskOptions();
@@ -35,7 +34,8 @@ final class CommitCommand extends Subcommand {
     @Option(names = "--base", paramLabel = "IMAGE", description = "The layer to merge into. Default: the oldest.")
     private @Nullable String base;
 
-    @CommandLine.Mixin private final RateOption rate = new RateOption();
+    @CommandLine.Mixin
+    private final RateOption rate = new RateOption();
 
     @Option(names = "--cancel", description = "Stop the merge that is running, as Ctrl-C does.")
     private boolean cancel;
@@ -43,10 +43,10 @@ final class CommitCommand extends Subcommand {
     @Override
     void run() throws DiskException {
         long limit = rate.bytesPerSecond(this);
-if (cancel && (top != null || base != null || limit != 0)) {
+        if (cancel && (top != null || base != null || limit != 0)) {
             throw badUsage("--cancel takes only the disk");
         }
-        
+
         RunningDisk disk = target.require();
         if (cancel) {
             disk.ask(MessageType.COMMIT_CANCEL, ControlClient.UNLIMITED);

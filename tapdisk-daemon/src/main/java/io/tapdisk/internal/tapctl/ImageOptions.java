@@ -61,9 +61,11 @@ final class ImageOptions {
         return (drivers.has(name.type()) ? drivers.absolute(name) : name).toString();
     }
 
-    static String secondaryNamed(String text) throws DiskException { return text.isEmpty() || text.equals(OpenRequest.NO_SECONDARY) ? text : absolute(text); }
+    static String secondaryNamed(String text) throws DiskException {
+        return text.isEmpty() || text.equals(OpenRequest.NO_SECONDARY) ? text : absolute(text);
+    }
 
-OpenRequest request() throws DiskException {
+    OpenRequest request() throws DiskException {
         int flags = (readOnly ? OpenRequest.RDONLY : 0)
                 | (cached ? OpenRequest.NO_O_DIRECT : 0)
                 | (cacheInLeaf ? OpenRequest.ADD_LCACHE : 0)
@@ -75,7 +77,8 @@ OpenRequest request() throws DiskException {
                 absolute(image),
                 flags,
                 parentMinor,
-                timeoutSeconds, secondaryNamed(secondary),
+                timeoutSeconds,
+                secondaryNamed(secondary),
                 Optional.ofNullable(changeLog).map(LinuxStorage::absolute),
                 Optional.ofNullable(frontend),
                 Optional.ofNullable(confinement).map(LinuxStorage::absolute),

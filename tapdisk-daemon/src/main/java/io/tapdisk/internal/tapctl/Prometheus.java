@@ -31,10 +31,21 @@ final class Prometheus {
                 "tapdisk_requests_outstanding",
                 "Requests in flight, or held by a pause or a limit.",
                 sample -> sample.number("reqs_outstanding"));
-        out.gauge("tapdisk_mirror_failed", "Whether a mirror or secondary image has failed.", sample -> sample.number("nbd_mirror_failed"));
-out.gauge("tapdisk_mirror_remaining_bytes", "How much of the disk a mirror has yet to copy.", sample -> sample.mirrorState().equals("copying") ? sample.number("mirror", "total") - sample.number("mirror", "done") : 0);
-out.gauge("tapdisk_mirror_in_step", "Whether a mirror has all of the disk.", sample -> sample.mirrorState().equals("in-step") ? 1 : 0);
-out.counter("tapdisk_requests_total", "Requests answered.", "count");
+        out.gauge(
+                "tapdisk_mirror_failed",
+                "Whether a mirror or secondary image has failed.",
+                sample -> sample.number("nbd_mirror_failed"));
+        out.gauge(
+                "tapdisk_mirror_remaining_bytes",
+                "How much of the disk a mirror has yet to copy.",
+                sample -> sample.mirrorState().equals("copying")
+                        ? sample.number("mirror", "total") - sample.number("mirror", "done")
+                        : 0);
+        out.gauge(
+                "tapdisk_mirror_in_step",
+                "Whether a mirror has all of the disk.",
+                sample -> sample.mirrorState().equals("in-step") ? 1 : 0);
+        out.counter("tapdisk_requests_total", "Requests answered.", "count");
         out.counter("tapdisk_errors_total", "Requests that failed.", "errors");
         out.counter("tapdisk_bytes_total", "Bytes of the requests that succeeded.", "bytes");
         out.latencies("tapdisk_latency_seconds");

@@ -39,9 +39,11 @@ record Sample(Row row, Json.Members stats, long nanoTime) {
     }
 
     /** Returns an empty text for a disk without a mirror. */
-String mirrorState() { return stats.get("mirror") instanceof Json.Members mirror ? String.valueOf(mirror.get("state")) : ""; }
+    String mirrorState() {
+        return stats.get("mirror") instanceof Json.Members mirror ? String.valueOf(mirror.get("state")) : "";
+    }
 
-long count(String operation) {
+    long count(String operation) {
         return number("requests", operation, "count");
     }
 

@@ -49,16 +49,19 @@ final class TopTable {
                 depth(),
                 latency("read"),
                 latency("write"),
-                after.image().toString().replaceAll("\\p{Cc}", "?") + mirror()); }
+                after.image().toString().replaceAll("\\p{Cc}", "?") + mirror());
+    }
 
-private String mirror() {
-String state = after.mirrorState();
-return switch (state) {
-case "", "switched", "stopped", "cancelled" -> "";
-case "checking", "copying" -> " (mirror: " + state + ", " + 100 * after.number("mirror", "done") / Math.max(1, after.number("mirror", "total")) + "%)";
-default -> " (mirror: " + state + ")";
-};
-}
+    private String mirror() {
+        String state = after.mirrorState();
+        return switch (state) {
+            case "", "switched", "stopped", "cancelled" -> "";
+            case "checking", "copying" ->
+                " (mirror: " + state + ", "
+                        + 100 * after.number("mirror", "done") / Math.max(1, after.number("mirror", "total")) + "%)";
+            default -> " (mirror: " + state + ")";
+        };
+    }
 
     /** A disk that was closed and opened again starts from zero. */
     private long growth(ToLongFunction<Sample> figure) {

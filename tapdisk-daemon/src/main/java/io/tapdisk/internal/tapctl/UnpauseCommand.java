@@ -27,11 +27,15 @@ final class UnpauseCommand extends Subcommand {
             description = "Mark each change in this changed-block log. Without it, changes are no longer tracked.")
     private @Nullable String changeLog;
 
-    @Option(names = "-2", paramLabel = "TYPE:PATH", description = "Repeat each write in this secondary image; null for none. Without it, the disk keeps the one that it has.")
-private String secondary = "";
+    @Option(
+            names = "-2",
+            paramLabel = "TYPE:PATH",
+            description =
+                    "Repeat each write in this secondary image; null for none. Without it, the disk keeps the one that it has.")
+    private String secondary = "";
 
-@Option(names = "-s", description = "Use the secondary image only if the first runs out of space.")
-private boolean standby;
+    @Option(names = "-s", description = "Use the secondary image only if the first runs out of space.")
+    private boolean standby;
 
     @Override
     void run() throws DiskException {
@@ -40,11 +44,12 @@ private boolean standby;
                 image == null ? "" : ImageOptions.absolute(image),
                 (secondary.isEmpty() ? 0 : OpenRequest.SECONDARY) | (standby ? OpenRequest.STANDBY : 0),
                 OpenRequest.NO_PARENT,
-                0, ImageOptions.secondaryNamed(secondary),
+                0,
+                ImageOptions.secondaryNamed(secondary),
                 Optional.ofNullable(changeLog).map(LinuxStorage::absolute),
                 Optional.empty(),
                 Optional.empty());
-        
+
         disk.daemon().call(request.asResume(disk.minor()), ControlClient.UNLIMITED);
     }
 }
