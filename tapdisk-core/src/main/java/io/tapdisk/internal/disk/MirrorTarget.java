@@ -190,7 +190,11 @@ public final class MirrorTarget {
 
     /** What follows runs on the disk's thread again. */
     private CompletableFuture<Void> aside(Steps.Action action) {
-        return CompletableFuture.supplyAsync(() -> Steps.attempt(action), site.blocking())
-                .thenComposeAsync(outcome -> outcome, site.environment().loop());
+        return Steps.on(site.blocking(), () -> {
+                    action.run();
+                    return this;
+                })
+                .thenRun(() -> {})
+                .whenCompleteAsync((_, _) -> {}, site.environment().loop());
     }
 }

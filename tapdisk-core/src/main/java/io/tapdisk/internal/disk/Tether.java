@@ -135,7 +135,7 @@ final class Tether implements Destination {
         void send() {
             Command wanted = client();
             if (wanted.kind == Request.Kind.WRITE) {
-                Memory.copy(wanted.address, buffer, (int) wanted.length);
+                Memory.copy(wanted.address, buffer, wanted.length);
             }
             long step = Math.min(wanted.length - doneBytes, DataPath.MAX_STEP_BYTES);
             sentNanos = now();
@@ -163,7 +163,7 @@ final class Tether implements Destination {
 
         private void answer(Command wanted) {
             if (kind == Request.Kind.READ) {
-                Memory.copy(buffer, wanted.address, (int) length);
+                Memory.copy(buffer, wanted.address, length);
             }
             if (buffer != BufferPool.NONE) {
                 buffers.give(buffer, (int) length);
