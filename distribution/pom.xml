@@ -94,6 +94,7 @@
                   <directory>${tapdisk.root}/target/dist/lib</directory>
                   <includes>
                     <include>*.jar</include>
+                    <include>netty/**</include>
                   </includes>
                 </fileset>
               </filesets>

@@ -22,6 +22,23 @@
       <outputDirectory>lib</outputDirectory>
       <outputFileNameMapping>${artifact.artifactId}.${artifact.extension}</outputFileNameMapping>
       <useProjectArtifact>false</useProjectArtifact>
+      <excludes>
+        <exclude>io.netty:*:jar:linux-x86_64</exclude>
+      </excludes>
+    </dependencySet>
+    <!-- Netty would otherwise unpack these into /tmp at each start, which may be mounted noexec. -->
+    <dependencySet>
+      <outputDirectory>lib/netty</outputDirectory>
+      <useProjectArtifact>false</useProjectArtifact>
+      <includes>
+        <include>io.netty:*:jar:linux-x86_64</include>
+      </includes>
+      <unpack>true</unpack>
+      <unpackOptions>
+        <includes>
+          <include>META-INF/native/*.so</include>
+        </includes>
+      </unpackOptions>
     </dependencySet>
   </dependencySets>
 </assembly>

@@ -45,8 +45,11 @@ for entry in "${driver_path[@]}"; do
   class_path+=":$entry"
 done
 
+# After Netty's libraries come the JVM's usual places, for installed drivers.
+library_path=$1/lib/netty/META-INF/native:${LD_LIBRARY_PATH:+$LD_LIBRARY_PATH:}/usr/java/packages/lib:/usr/lib64:/lib64:/lib:/usr/lib
+
 read -ra extra_options <<<"${TAPDISK_JAVA_OPTIONS:-}"
-options=(--enable-native-access=ALL-UNNAMED -XX:+UseSerialGC -Xms16m -XX:-UsePerfData
+options=(--enable-native-access=ALL-UNNAMED -XX:+UseSerialGC -Xms16m -XX:-UsePerfData "-Djava.library.path=$library_path"
   -Xlog:disable '-Xlog:all=error,cds*=off,aot*=off:stderr' ${cache:+"-XX:SharedArchiveFile=$cache"}
   "${extra_options[@]}" -cp "$class_path")
 # shellcheck disable=SC2034
