@@ -18,6 +18,13 @@
   <dependencies>
     <dependency>
       <groupId>io.tapdisk</groupId>
+      <artifactId>network</artifactId>
+      <version>${project.version}</version>
+      <type>test-jar</type>
+      <scope>test</scope>
+    </dependency>
+    <dependency>
+      <groupId>io.tapdisk</groupId>
       <artifactId>tapdisk-core</artifactId>
       <version>${project.version}</version>
       <type>test-jar</type>

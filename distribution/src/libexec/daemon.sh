@@ -6,7 +6,7 @@ shift
 wants_foreground() {
   while (($# > 0)); do
     [[ $1 =~ ^-[RE]*D ]] && return
-    [[ $1 =~ ^(-[RE]*[ntC]|--nbd|--vhost-user|--frontend|--confine)$ ]] && shift
+    [[ $1 =~ ^(-[RE]*[ntC]|--nbd|--tls-certificates|--vhost-user|--frontend|--confine)$ ]] && shift
     shift
   done
   return 1

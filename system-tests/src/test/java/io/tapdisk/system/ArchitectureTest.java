@@ -70,4 +70,17 @@ class ArchitectureTest {
                 .resideInAnyPackage("io.tapdisk", "io.tapdisk.driver", "io.tapdisk.internal..")
                 .check(PRODUCT);
     }
+
+    @Test
+    void onlyTheNetworkCodeNamesNetty() {
+        noClasses()
+                .that()
+                .resideOutsideOfPackages(internal("net", "nbd", "nbdclient"))
+                .should()
+                .dependOnClassesThat()
+                .resideInAPackage("io.netty..")
+                .check(PRODUCT);
+        keepApart(CORE, internal("net"));
+        keepApart(internal("net"), DRIVERS, FRONT_ENDS, DAEMON);
+    }
 }

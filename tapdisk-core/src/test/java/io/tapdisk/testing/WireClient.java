@@ -3,9 +3,13 @@ package io.tapdisk.testing;
 import static java.nio.charset.StandardCharsets.US_ASCII;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import java.io.Closeable;
 import java.io.DataInputStream;
 import java.io.DataOutputStream;
 import java.io.IOException;
+import java.io.InputStream;
+import java.io.OutputStream;
+import java.net.SocketAddress;
 import java.net.UnixDomainSocketAddress;
 import java.nio.ByteBuffer;
 import java.nio.channels.Channels;
@@ -16,19 +20,40 @@ import java.nio.file.Path;
 public final class WireClient implements AutoCloseable {
     public final DataInputStream in;
     public final DataOutputStream out;
-    private final SocketChannel socket;
+    private final Closeable socket;
 
     public WireClient(Path path, int clientFlags) throws IOException {
-        socket = SocketChannel.open(UnixDomainSocketAddress.of(path));
-        in = new DataInputStream(Channels.newInputStream(socket));
-        out = new DataOutputStream(Channels.newOutputStream(socket));
+        this(UnixDomainSocketAddress.of(path), clientFlags);
+    }
+
+    public WireClient(SocketAddress address, int clientFlags) throws IOException {
+        this(SocketChannel.open(address));
+        greet(clientFlags);
+    }
+
+    private WireClient(SocketChannel socket) {
+        this(socket, Channels.newInputStream(socket), Channels.newOutputStream(socket));
+    }
+
+    /** Takes up a connection at whatever point it has reached. */
+    public WireClient(Closeable socket, InputStream in, OutputStream out) {
+        this.socket = socket;
+        this.in = new DataInputStream(in);
+        this.out = new DataOutputStream(out);
+    }
+
+    public void greet(int clientFlags) throws IOException {
         assertThat(in.readNBytes(18)).asString(US_ASCII).isEqualTo("NBDMAGICIHAVEOPT\0\3");
         out.writeInt(clientFlags);
     }
 
     /** Returns a client past the oldest form of the handshake, which has simple replies only. */
     public static WireClient connected(Path path) throws IOException {
-        WireClient client = new WireClient(path, 1);
+        return connected(UnixDomainSocketAddress.of(path));
+    }
+
+    public static WireClient connected(SocketAddress address) throws IOException {
+        WireClient client = new WireClient(address, 1);
         client.sendOption(1, new byte[0]);
         client.in.skipNBytes(8 + 2 + 124);
         return client;

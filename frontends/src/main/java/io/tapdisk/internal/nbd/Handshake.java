@@ -3,7 +3,6 @@ package io.tapdisk.internal.nbd;
 import static io.tapdisk.internal.net.Protocol.OPTION_CODE;
 import static io.tapdisk.internal.net.Protocol.OPTION_HEADER_BYTES;
 import static io.tapdisk.internal.net.Protocol.OPTION_LENGTH;
-import static java.nio.charset.StandardCharsets.US_ASCII;
 
 import io.tapdisk.internal.net.Protocol;
 import io.tapdisk.internal.sys.Mapping;
@@ -14,14 +13,14 @@ import java.nio.ByteBuffer;
 final class Handshake implements Outbox.Reply, AutoCloseable {
     private static final int MAX_OPTION_BYTES = 64 << 10;
     private static final String TOO_BIG = "the limit for an option is " + MAX_OPTION_BYTES + " bytes";
+    private static final int REPLY_BYTES = Protocol.MAX_STRING_BYTES + Memory.PAGE_BYTES;
     private static final int KNOWN_FLAGS = Protocol.FLAG_FIXED_NEWSTYLE | Protocol.FLAG_NO_ZEROES;
 
     private final Inbox inbox;
     private final Outbox outbox;
     private final Options options;
-    private final Mapping memory = Mapping.anonymous(Memory.PAGE_BYTES);
-    private final ByteBuffer out =
-            Memory.view(memory.address(), Memory.PAGE_BYTES).asByteBuffer();
+    private final Mapping memory = Mapping.anonymous(REPLY_BYTES);
+    private final ByteBuffer out = Memory.view(memory.address(), REPLY_BYTES).asByteBuffer();
     private boolean greetingIsAll;
     private boolean hasClientFlags;
     private boolean noZeroes;
@@ -75,12 +74,13 @@ final class Handshake implements Outbox.Reply, AutoCloseable {
                 || (tooBig && option == Protocol.OPT_EXPORT_NAME)) {
             return Progress.ENDED;
         }
-        Progress progress = Progress.NEEDS_BYTES;
+        Progress progress;
         if (tooBig) {
             inbox.skip(OPTION_HEADER_BYTES);
             unwantedBytes = length;
-            Options.reply(out, option, Protocol.REP_ERR_TOO_BIG, TOO_BIG.length())
-                    .put(TOO_BIG.getBytes(US_ASCII));
+            progress = options.lacksTls()
+                    ? Options.refuseWithoutTls(out, option)
+                    : Options.refuse(out, option, Protocol.REP_ERR_TOO_BIG, TOO_BIG);
         } else if (inbox.available() < OPTION_HEADER_BYTES + length) {
             return Progress.NEEDS_BYTES;
         } else {
@@ -89,7 +89,14 @@ final class Handshake implements Outbox.Reply, AutoCloseable {
             progress = options.answer(option, data, noZeroes, out);
             inbox.skip(OPTION_HEADER_BYTES + (int) length);
         }
-        outbox.add(this);
+        if (progress == Progress.NEEDS_TLS && inbox.available() > 0) {
+            // Anyone on the way could have added those bytes, and they would pass for protected.
+            out.clear();
+            return Progress.ENDED;
+        }
+        if (out.position() > 0) {
+            outbox.add(this);
+        }
         return progress == Progress.NEEDS_BYTES ? Progress.NEEDS_ROOM : progress;
     }
 

@@ -1,25 +1,36 @@
 package io.tapdisk.internal.nbd;
 
-import static java.nio.charset.StandardCharsets.UTF_8;
-
 import io.tapdisk.DiskException;
 import io.tapdisk.internal.disk.DiskThread;
 import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.frontend.Attachment;
+import io.tapdisk.internal.frontend.Endpoint;
 import io.tapdisk.internal.frontend.Frontend;
+import io.tapdisk.internal.net.NbdUri;
+import io.tapdisk.internal.net.Transport;
 import io.tapdisk.internal.sys.SocketFile;
 import io.tapdisk.internal.sys.UnixSockets;
 import io.tapdisk.internal.util.ControlFolder;
-import java.net.URLEncoder;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.OptionalInt;
 
-/** Serves a disk over NBD: on blktap's sockets in the control folder, and on one more if that is asked for. */
+/** Serves a disk over NBD: on blktap's sockets in the control folder, and on one more or a TCP port if that is asked for. */
 public final class NbdFrontend implements Frontend {
+    private final Optional<Transport> forced;
+
+    public NbdFrontend() {
+        this(Optional.empty());
+    }
+
+    NbdFrontend(Optional<Transport> forced) {
+        this.forced = forced;
+    }
+
     @Override
     public String name() {
         return "nbd";
@@ -32,6 +43,8 @@ public final class NbdFrontend implements Frontend {
 
     @Override
     public Attachment attach(DiskThread disk, Frontend.Options options) throws DiskException {
+        Optional<Endpoint.Tcp> tcp = options.endpoint().tcp();
+        Optional<TcpExport> export = tcp.isPresent() ? Optional.of(TcpExport.of(tcp.get())) : Optional.empty();
         Path folder = ControlFolder.create(ControlFolder.path());
         // The first is the one whose URI is given out.
         Map<Path, Entrance> wanted = new LinkedHashMap<>();
@@ -40,12 +53,16 @@ public final class NbdFrontend implements Frontend {
         for (Entrance entrance : Entrance.values()) {
             wanted.put(folder.resolve(entrance.prefix + options.label()), entrance);
         }
-        Listening listening = new Listening(new ArrayList<>(), disk, disk.call(Server::new));
+        Listening listening = new Listening(new ArrayList<>(), new ArrayList<>(), disk, disk.call(Server::new));
         try {
             for (Map.Entry<Path, Entrance> socket : wanted.entrySet()) {
                 int fd = UnixSockets.listen(socket.getKey());
                 listening.sockets().add(new SocketFile(socket.getKey()));
                 disk.run(_ -> listening.server().listenOn(fd, socket.getValue()));
+            }
+            if (export.isPresent()) {
+                Transport transport = forced.isPresent() ? forced.get() : Transport.best();
+                listening.ports().add(new TcpListener(disk, listening.server(), export.get(), transport));
             }
             return listening;
         } catch (DiskException e) {
@@ -59,13 +76,13 @@ public final class NbdFrontend implements Frontend {
         return UnixSockets.isStale(node) && node.toFile().delete();
     }
 
-    private record Listening(List<SocketFile> sockets, DiskThread disk, Server server) implements Attachment {
+    private record Listening(List<SocketFile> sockets, List<TcpListener> ports, DiskThread disk, Server server)
+            implements Attachment {
         @Override
         public String address() {
-            String path = URLEncoder.encode(node().toString(), UTF_8)
-                    .replace("%2F", "/")
-                    .replace("+", "%20");
-            return "nbd+unix:///?socket=" + path;
+            return ports.isEmpty()
+                    ? "nbd+unix:///?socket=" + NbdUri.encode(node().toString())
+                    : ports.getFirst().address();
         }
 
         @Override
@@ -76,6 +93,9 @@ public final class NbdFrontend implements Frontend {
         @Override
         public void detach() throws DiskException {
             sockets.forEach(SocketFile::remove);
+            for (TcpListener port : ports) {
+                port.stop();
+            }
             disk.run(_ -> server.stop());
         }
     }

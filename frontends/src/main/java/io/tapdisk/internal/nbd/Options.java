@@ -12,7 +12,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 
-/** Answers the options of a handshake, and remembers what was agreed. There is one export, under any name. */
+/** Answers the options of a handshake, and remembers what was agreed. There is one export. */
 final class Options {
     /** Our own numbers for the metadata contexts. */
     static final int ALLOCATION_CONTEXT_ID = 1;
@@ -23,17 +23,24 @@ final class Options {
     private static final int PREFERRED_BLOCK_BYTES = 4096;
 
     private final Disk disk;
+    private final Terms terms;
     private final long size;
     private final boolean readOnly;
+    private boolean agreedOnTls;
     private boolean structuredReplies;
     private boolean allocationContext;
     private Optional<DirtyBitmap> dirtyContext = Optional.empty();
 
     /** The size is the one that the disk has now: NBD cannot tell a client of a later one. */
-    Options(Disk disk) {
+    Options(Disk disk, Terms terms) {
+        this.terms = terms;
         this.disk = disk;
         size = disk.size();
         readOnly = disk.isReadOnly();
+    }
+
+    boolean lacksTls() {
+        return terms.forcesTls() && !agreedOnTls;
     }
 
     boolean structuredReplies() {
@@ -55,11 +62,51 @@ final class Options {
     /** Appends the replies to {@code out}. */
     Progress answer(int option, ByteBuffer data, boolean noZeroes, ByteBuffer out) {
         try {
+            if (lacksTls()) {
+                return answerInPlaintext(option, data, out);
+            } else if (!terms.exportName().isEmpty() && namesAnotherExport(option, data.duplicate())) {
+                return refuse(out, option, Protocol.REP_ERR_UNKNOWN, "there is no such export");
+            }
             return answerWellFormed(option, data, noZeroes, out);
         } catch (BufferUnderflowException malformed) {
             reply(out, option, Protocol.REP_ERR_INVALID, 0);
             return Progress.NEEDS_BYTES;
         }
+    }
+
+    /** Nothing is told of the export, and nothing is remembered that someone in between could have said. */
+    private Progress answerInPlaintext(int option, ByteBuffer data, ByteBuffer out) {
+        if (option != Protocol.OPT_STARTTLS && option != Protocol.OPT_ABORT) {
+            return refuseWithoutTls(out, option);
+        }
+        if (option == Protocol.OPT_STARTTLS) {
+            requireEnd(data);
+            agreedOnTls = true;
+        }
+        reply(out, option, Protocol.REP_ACK, 0);
+        return agreedOnTls ? Progress.NEEDS_TLS : Progress.ENDED;
+    }
+
+    private boolean namesAnotherExport(int option, ByteBuffer data) {
+        return switch (option) {
+            case Protocol.OPT_EXPORT_NAME -> !terms.accepts(UTF_8.decode(data).toString());
+            case Protocol.OPT_INFO, Protocol.OPT_GO, Protocol.OPT_LIST_META_CONTEXT, Protocol.OPT_SET_META_CONTEXT ->
+                !terms.accepts(string(data));
+            default -> false;
+        };
+    }
+
+    static Progress refuseWithoutTls(ByteBuffer out, int option) {
+        return refuse(out, option, Protocol.REP_ERR_TLS_REQD, "this server requires TLS");
+    }
+
+    /** The oldest way of choosing an export has no error but the end of the connection. */
+    static Progress refuse(ByteBuffer out, int option, int error, String why) {
+        if (option == Protocol.OPT_EXPORT_NAME) {
+            return Progress.ENDED;
+        }
+        reply(out, option, error, why.length()).put(why.getBytes(US_ASCII));
+        return Progress.NEEDS_BYTES;
     }
 
     private Progress answerWellFormed(int option, ByteBuffer data, boolean noZeroes, ByteBuffer out) {
@@ -71,9 +118,10 @@ final class Options {
             case Protocol.OPT_ABORT -> {}
             case Protocol.OPT_LIST -> {
                 requireEnd(data);
-                reply(out, option, Protocol.REP_SERVER, Integer.BYTES + EXPORT_NAME.length())
-                        .putInt(EXPORT_NAME.length())
-                        .put(EXPORT_NAME.getBytes(US_ASCII));
+                byte[] name = (terms.exportName().isEmpty() ? EXPORT_NAME : terms.exportName()).getBytes(UTF_8);
+                reply(out, option, Protocol.REP_SERVER, Integer.BYTES + name.length)
+                        .putInt(name.length)
+                        .put(name);
             }
             case Protocol.OPT_STRUCTURED_REPLY -> {
                 requireEnd(data);
@@ -88,7 +136,8 @@ final class Options {
                 matchContexts(option, data, out);
             }
             default -> {
-                reply(out, option, Protocol.REP_ERR_UNSUP, 0);
+                boolean secondTls = option == Protocol.OPT_STARTTLS && agreedOnTls;
+                reply(out, option, secondTls ? Protocol.REP_ERR_INVALID : Protocol.REP_ERR_UNSUP, 0);
                 return Progress.NEEDS_BYTES;
             }
         }

@@ -2,6 +2,7 @@ package io.tapdisk.internal.nbd;
 
 import io.tapdisk.internal.sys.Mapping;
 import io.tapdisk.internal.sys.Memory;
+import java.lang.foreign.MemorySegment;
 import java.util.ArrayList;
 import java.util.List;
 
@@ -65,6 +66,34 @@ final class Outbox implements AutoCloseable {
             long vector = message.address() + MSGHDR_BYTES + (long) vectors++ * IOVEC_BYTES;
             Memory.putLong(vector, address + sent);
             Memory.putLong(vector + IOV_LEN, length - sent);
+        }
+    }
+
+    /** Returns how much is unsent, up to the limit. */
+    int unsentBytes(int limit) {
+        long bytes = -sentOfFirst;
+        for (int index = 0; index < replies.size() && bytes < limit; index++) {
+            bytes += sizeOf(replies.get(index));
+        }
+        return (int) Math.min(bytes, limit);
+    }
+
+    /** Copies the start of what is unsent, for a socket that cannot send from our buffers. There must be enough to fill {@code to}. */
+    void copyTo(MemorySegment to) {
+        long at = -sentOfFirst;
+        for (int index = 0; at < to.byteSize(); index++) {
+            Reply reply = replies.get(index);
+            copyOverlap(reply.headerAddress(), reply.headerBytes(), to, at);
+            copyOverlap(reply.payloadAddress(), reply.payloadBytes(), to, at + reply.headerBytes());
+            at += sizeOf(reply);
+        }
+    }
+
+    private static void copyOverlap(long address, int length, MemorySegment to, long at) {
+        long start = Math.max(at, 0);
+        long end = Math.min(at + length, to.byteSize());
+        if (start < end) {
+            MemorySegment.copy(Memory.ALL, address + start - at, to, start, end - start);
         }
     }
 

@@ -40,6 +40,14 @@ final class Server {
                 () -> hoarderSearch.start(HOARDING_MILLIS), () -> disk.loop().defer(relieve));
     }
 
+    Disk disk() {
+        return disk;
+    }
+
+    SharedBuffers buffers() {
+        return buffers;
+    }
+
     /** Takes over {@code fd}. */
     void listenOn(int fd, Entrance entrance) {
         listeners.add(new Listener(fd, disk.loop(), "an NBD client", connection -> admit(connection, entrance)));
@@ -47,8 +55,7 @@ final class Server {
     }
 
     private void admit(int fd, Entrance entrance) {
-        if (connections.size() + handovers.size() >= MAX_CONNECTIONS && !evictDawdler()) {
-            Log.warn("an NBD client is turned away: the limit is " + MAX_CONNECTIONS + " connections");
+        if (!makeRoom()) {
             Descriptors.close(fd);
         } else if (entrance.takesDescriptor) {
             Handover handover = new Handover(fd, entrance);
@@ -59,6 +66,15 @@ final class Server {
         } else {
             serve(fd, entrance);
         }
+    }
+
+    /** Returns false if a newcomer must be turned away. */
+    boolean makeRoom() {
+        if (connections.size() + handovers.size() >= MAX_CONNECTIONS && !evictDawdler()) {
+            Log.warn("an NBD client is turned away: the limit is " + MAX_CONNECTIONS + " connections");
+            return false;
+        }
+        return true;
     }
 
     /** The client that has been longest over its handshake gives way, so that such clients cannot keep others out. */
@@ -89,12 +105,15 @@ final class Server {
     }
 
     private void serve(int fd, Entrance entrance) {
-        Connection connection = new Connection(fd, disk, buffers, this::closed);
-        connections.add(connection);
-        connection.start(entrance.oldstyle);
+        add(new DirectConnection(fd, this), entrance.oldstyle);
     }
 
-    private void closed(Connection connection) {
+    void add(Connection connection, boolean oldstyle) {
+        connections.add(connection);
+        connection.session.start(oldstyle);
+    }
+
+    void remove(Connection connection) {
         connections.remove(connection);
         releaseIfOver();
     }

@@ -68,6 +68,21 @@ final class Session implements AutoCloseable {
         }
     }
 
+    boolean awaitsTls() {
+        return progress == Progress.NEEDS_TLS;
+    }
+
+    /** The outbox has been sent, and from now on bytes come and go only under TLS. */
+    void tlsBegun() {
+        if (awaitsTls()) {
+            advance();
+        }
+    }
+
+    boolean hasAgreed() {
+        return transmission != null;
+    }
+
     boolean isInHandshake() {
         return transmission == null && progress != Progress.ENDED;
     }

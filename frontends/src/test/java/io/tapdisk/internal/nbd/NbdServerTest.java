@@ -10,11 +10,15 @@ import io.tapdisk.internal.disk.Disk;
 import io.tapdisk.internal.disk.DiskThread;
 import io.tapdisk.internal.disk.Drivers;
 import io.tapdisk.internal.frontend.Attachment;
+import io.tapdisk.internal.frontend.Endpoint;
 import io.tapdisk.internal.frontend.Frontend;
+import io.tapdisk.internal.net.Transport;
 import io.tapdisk.testing.HeapDriver;
 import io.tapdisk.testing.ThreadOwner;
 import io.tapdisk.testing.WireClient;
 import java.io.IOException;
+import java.net.SocketAddress;
+import java.net.UnixDomainSocketAddress;
 import java.nio.ByteBuffer;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -28,11 +32,15 @@ import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.Parameter;
+import org.junit.jupiter.params.ParameterizedClass;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /** Clients that misbehave. The system tests cover those that do not. */
+@ParameterizedClass
+@ValueSource(strings = {"unix", "IO_URING", "EPOLL"})
 class NbdServerTest {
     private static final int SIZE = 40 << 20;
     private static final int READ = 0;
@@ -41,16 +49,24 @@ class NbdServerTest {
     @TempDir
     Path folder;
 
-    private Path socket;
+    @Parameter
+    String way;
+
+    private SocketAddress socket;
+    private Path file;
     private DiskThread disk;
     private Attachment attachment;
 
     @BeforeEach
     void serve() throws DiskException {
-        socket = folder.resolve("s");
+        Optional<Transport> transport =
+                way.equals("unix") ? Optional.empty() : Optional.of(TcpDisk.needs(Transport.valueOf(way)));
+        Endpoint endpoint = transport.isEmpty() ? Endpoint.at(folder.resolve("s")) : Endpoint.at(TcpDisk.PLAIN);
         disk = DiskThread.open(new ImageName("heap", "x"), false, new Drivers(List.of(new HeapDriver(SIZE))));
         attachment =
-                new NbdFrontend().attach(disk, new Frontend.Options(0, Optional.of(socket), 0, new ThreadOwner(disk)));
+                new NbdFrontend(transport).attach(disk, new Frontend.Options(0, endpoint, 0, new ThreadOwner(disk)));
+        file = attachment.node();
+        socket = transport.isEmpty() ? UnixDomainSocketAddress.of(file) : TcpDisk.addressOf(attachment);
     }
 
     @AfterEach
@@ -60,12 +76,12 @@ class NbdServerTest {
             attachment = null;
             disk.close();
         }
-        assertThat(socket).doesNotExist();
+        assertThat(file == null || Files.notExists(file)).isTrue();
     }
 
     @Test
     void theSocketIsItsOwnersAlone() throws IOException {
-        assertThat(PosixFilePermissions.toString(Files.getPosixFilePermissions(socket)))
+        assertThat(PosixFilePermissions.toString(Files.getPosixFilePermissions(file)))
                 .isEqualTo("rw-------");
     }
 

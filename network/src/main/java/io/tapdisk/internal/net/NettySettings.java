@@ -17,11 +17,17 @@ final class NettySettings {
     static {
         Map.of(
                         // The JVM warns on standard error of each user of Unsafe.
-                        "io.netty.noUnsafe", "true",
-                        "io.netty.jfr.enabled", "false",
-                        "io.netty.leakDetection.level", "disabled",
+                        "io.netty.noUnsafe",
+                        "true",
+                        "io.netty.jfr.enabled",
+                        "false",
+                        "jdk.tls.rejectClientInitiatedRenegotiation",
+                        "true",
+                        "io.netty.leakDetection.level",
+                        "disabled",
                         // Channels' names need not be unique beyond this process, so no network card is looked for.
-                        "io.netty.machineId", "00:00:00:00:00:00")
+                        "io.netty.machineId",
+                        "00:00:00:00:00:00")
                 .forEach(System.getProperties()::putIfAbsent);
         LOGGER.setUseParentHandlers(false);
         LOGGER.setLevel(Level.WARNING);

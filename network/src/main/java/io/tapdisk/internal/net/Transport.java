@@ -1,16 +1,19 @@
 package io.tapdisk.internal.net;
 
 import io.netty.channel.Channel;
+import io.netty.channel.ChannelOption;
 import io.netty.channel.EventLoopGroup;
 import io.netty.channel.IoHandlerFactory;
 import io.netty.channel.MultiThreadIoEventLoopGroup;
 import io.netty.channel.ServerChannel;
 import io.netty.channel.epoll.Epoll;
+import io.netty.channel.epoll.EpollChannelOption;
 import io.netty.channel.epoll.EpollDomainSocketChannel;
 import io.netty.channel.epoll.EpollIoHandler;
 import io.netty.channel.epoll.EpollServerSocketChannel;
 import io.netty.channel.epoll.EpollSocketChannel;
 import io.netty.channel.uring.IoUring;
+import io.netty.channel.uring.IoUringChannelOption;
 import io.netty.channel.uring.IoUringDomainSocketChannel;
 import io.netty.channel.uring.IoUringIoHandler;
 import io.netty.channel.uring.IoUringServerSocketChannel;
@@ -19,6 +22,7 @@ import io.netty.util.concurrent.DefaultThreadFactory;
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import java.util.Locale;
+import java.util.Map;
 import java.util.Optional;
 
 /** How Netty reaches the kernel. */
@@ -27,6 +31,9 @@ public enum Transport {
     EPOLL;
 
     private static final String VARIABLE = "TAPDISK_NET_TRANSPORT";
+    private static final int IDLE_SECONDS = 60;
+    private static final int PROBE_SECONDS = 10;
+    private static final int PROBES = 6;
 
     static {
         NettySettings.apply();
@@ -66,6 +73,25 @@ public enum Transport {
 
     public Class<? extends ServerChannel> serverChannel() {
         return this == IO_URING ? IoUringServerSocketChannel.class : EpollServerSocketChannel.class;
+    }
+
+    /** Returns the options by which a TCP connection fails two minutes after its peer has vanished in silence. */
+    public Map<ChannelOption<Integer>, Integer> keepAlive() {
+        return this == IO_URING
+                ? Map.of(
+                        IoUringChannelOption.TCP_KEEPIDLE,
+                        IDLE_SECONDS,
+                        IoUringChannelOption.TCP_KEEPINTVL,
+                        PROBE_SECONDS,
+                        IoUringChannelOption.TCP_KEEPCNT,
+                        PROBES)
+                : Map.of(
+                        EpollChannelOption.TCP_KEEPIDLE,
+                        IDLE_SECONDS,
+                        EpollChannelOption.TCP_KEEPINTVL,
+                        PROBE_SECONDS,
+                        EpollChannelOption.TCP_KEEPCNT,
+                        PROBES);
     }
 
     public Class<? extends Channel> socketChannel() {

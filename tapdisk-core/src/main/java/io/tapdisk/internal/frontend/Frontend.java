@@ -17,17 +17,25 @@ public interface Frontend {
      * How to serve a disk.
      *
      * @param minor the disk's number; for a front end with {@link #minors}, one of those
-     * @param socket where to listen, for a front end that does
+     * @param endpoint where to listen, for a front end that does
      * @param token marks the device for {@link Recovery}; zero if it is to end with its daemon
      */
-    record Options(int minor, Optional<Path> socket, int token, Owner owner) {
+    record Options(int minor, Endpoint endpoint, int token, Owner owner) {
+        public Options(int minor, Optional<Path> socket, int token, Owner owner) {
+            this(minor, new Endpoint(socket, Optional.empty()), token, owner);
+        }
+
+        public Optional<Path> socket() {
+            return endpoint.socket();
+        }
+
         /** Returns a name that is unique on this host among running disks, and fit for a file. */
         public String label() {
             return ThisProcess.pid() + "." + minor;
         }
 
         public Options withToken(int mark) {
-            return new Options(minor, socket, mark, owner);
+            return new Options(minor, endpoint, mark, owner);
         }
     }
 

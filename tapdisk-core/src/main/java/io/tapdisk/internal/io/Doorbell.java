@@ -7,29 +7,29 @@ import io.tapdisk.internal.sys.Memory;
 import io.tapdisk.internal.sys.Syscall;
 
 /** An eventfd by which other threads, and libaio, end an engine's wait. */
-final class Doorbell implements AutoCloseable {
+public final class Doorbell implements AutoCloseable {
     private final int fd;
     private final Mapping counters = Mapping.anonymous(2 * Long.BYTES);
     private boolean closed;
 
-    Doorbell() throws DiskException {
+    public Doorbell() throws DiskException {
         long result = Syscall.EVENTFD2.call(0, Descriptors.O_NONBLOCK | Descriptors.O_CLOEXEC);
         fd = (int) Syscall.check(result, "cannot make an eventfd");
         Memory.putLong(counters.address(), 1);
     }
 
-    int fd() {
+    public int fd() {
         return fd;
     }
 
     /** The lock keeps a late caller from writing to a descriptor number that has been reused. */
-    synchronized void ring() {
+    public synchronized void ring() {
         if (!closed) {
             Syscall.WRITE.call(fd, counters.address(), Long.BYTES);
         }
     }
 
-    void reset() {
+    public void reset() {
         Syscall.READ.call(fd, counters.address() + Long.BYTES, Long.BYTES);
     }
 

@@ -58,6 +58,16 @@ public record RunningDisk(ControlClient daemon, int minor) {
                                 .isPresent());
     }
 
+    /** Finds the disk that listens on a TCP port, by the URI that was printed for it. */
+    public static Optional<RunningDisk> servedAs(String uri) throws DiskException {
+        return find(
+                uri,
+                disk -> disk.describe()
+                        .filter(served ->
+                                served.address().replaceFirst("/$", "").equals(uri))
+                        .isPresent());
+    }
+
     private static boolean leadsTo(Path known, Path typed) {
         return known.equals(typed) || FileStatus.isSameFile(known, typed);
     }
@@ -104,7 +114,7 @@ public record RunningDisk(ControlClient daemon, int minor) {
         }
     }
 
-    private static Optional<RunningDisk> find(Path sought, Predicate<RunningDisk> test) throws DiskException {
+    private static Optional<RunningDisk> find(Object sought, Predicate<RunningDisk> test) throws DiskException {
         List<DiskException> silences = new ArrayList<>();
         for (Map.Entry<ControlClient, List<Listing>> daemon :
                 survey(ControlClient.all(), silences::add).entrySet()) {

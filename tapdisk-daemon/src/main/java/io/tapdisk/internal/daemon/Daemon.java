@@ -6,6 +6,7 @@ import io.tapdisk.internal.control.ControlServer;
 import io.tapdisk.internal.control.Minor;
 import io.tapdisk.internal.control.OpenRequest;
 import io.tapdisk.internal.file.DiskKey;
+import io.tapdisk.internal.frontend.Endpoint;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.internal.sys.ThisProcess;
 import io.tapdisk.internal.util.Log;
@@ -49,12 +50,12 @@ final class Daemon {
     }
 
     /** Serves a disk on a minor of its own, and returns its address. On failure nothing is left behind. */
-    String serve(OpenRequest request, Optional<Frontend> frontend, Optional<Path> socket) throws DiskException {
+    String serve(OpenRequest request, Optional<Frontend> frontend, Endpoint endpoint) throws DiskException {
         jobBegun();
         try {
             Slot slot = add(Minor.reserve(frontend.flatMap(Frontend::minors)), Slot.Ending.FREE);
             try {
-                return slot.open(request, frontend, socket).description().address();
+                return slot.open(request, frontend, endpoint).description().address();
             } catch (DiskException e) {
                 detach(slot, Slot.Ending.FREE);
                 throw e;

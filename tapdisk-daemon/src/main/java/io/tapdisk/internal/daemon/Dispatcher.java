@@ -12,11 +12,13 @@ import io.tapdisk.internal.control.LimitFields;
 import io.tapdisk.internal.control.Message;
 import io.tapdisk.internal.control.MessageType;
 import io.tapdisk.internal.control.MirrorRequest;
+import io.tapdisk.internal.control.NbdOptions;
 import io.tapdisk.internal.control.OpenRequest;
 import io.tapdisk.internal.control.Replies;
 import io.tapdisk.internal.control.SnapshotRequest;
 import io.tapdisk.internal.disk.Drivers;
 import io.tapdisk.internal.disk.JobStatus;
+import io.tapdisk.internal.frontend.Endpoint;
 import io.tapdisk.internal.frontend.GuestDevice;
 import io.tapdisk.internal.sys.ThisProcess;
 import java.util.List;
@@ -86,7 +88,7 @@ final class Dispatcher implements ControlServer.Handler {
         switch (type) {
             case ATTACH -> daemon.attach(minor);
             case OPEN, SERVE -> {
-                return image(type, minor, open(minor, OpenRequest.decode(request)));
+                return image(type, minor, open(minor, OpenRequest.decode(request), NbdOptions.decode(request)));
             }
             case RECOVER -> {
                 return describe(
@@ -159,14 +161,14 @@ final class Dispatcher implements ControlServer.Handler {
     }
 
     /** The two errors that are raised here have blktap's numbers. */
-    private ServedDisk open(int minor, OpenRequest request) throws DiskException {
+    private ServedDisk open(int minor, OpenRequest request, Endpoint endpoint) throws DiskException {
         Slot slot = daemon.find(minor).orElseThrow(() -> notAttached(Errno.EINVAL, minor));
         ImageName image = ImageName.parse(request.image());
         Drivers drivers = Drivers.installed();
         if (!drivers.has(image.type())) {
             throw new DiskException(Errno.ENOENT, drivers.unknown(image).getMessage());
         }
-        return slot.open(request, slot.frontendFor(request), Optional.empty());
+        return slot.open(request, slot.frontendFor(request), endpoint);
     }
 
     private Object stats(int minor) throws DiskException {

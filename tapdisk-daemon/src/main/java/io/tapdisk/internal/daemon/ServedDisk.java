@@ -17,6 +17,7 @@ import io.tapdisk.internal.disk.Throttle;
 import io.tapdisk.internal.file.ChangeLog;
 import io.tapdisk.internal.frontend.Attachment;
 import io.tapdisk.internal.frontend.DeviceUsers;
+import io.tapdisk.internal.frontend.Endpoint;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.internal.frontend.Frontends;
 import io.tapdisk.internal.sys.FileStatus;
@@ -61,9 +62,9 @@ final class ServedDisk {
                 startTracking(log);
             }
             // The socket that was asked for is the main front end's.
-            Optional<Path> socket = options.socket().filter(_ -> frontend.isEmpty());
+            Endpoint endpoint = frontend.isEmpty() ? options.endpoint() : Endpoint.NONE;
             nbd = Optional.of(Frontends.named(NBD)
-                    .attach(thread, new Frontend.Options(options.minor(), socket, options.token(), options.owner())));
+                    .attach(thread, new Frontend.Options(options.minor(), endpoint, options.token(), options.owner())));
             if (frontend.isPresent()) {
                 device = Optional.of(maker.make(frontend.get()));
                 frontendName = frontend.get().name();

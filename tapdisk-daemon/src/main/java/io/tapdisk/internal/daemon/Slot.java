@@ -20,6 +20,7 @@ import io.tapdisk.internal.disk.Move;
 import io.tapdisk.internal.disk.Pace;
 import io.tapdisk.internal.disk.Steps;
 import io.tapdisk.internal.file.DiskKey;
+import io.tapdisk.internal.frontend.Endpoint;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.internal.frontend.Frontends;
 import io.tapdisk.internal.frontend.GuestDevice;
@@ -41,6 +42,7 @@ final class Slot implements Owner {
     private volatile boolean pauseRequested;
     private Optional<CommitRequest> lastCommit = Optional.empty();
     private boolean detached;
+    private volatile boolean hasEndpoint;
 
     Slot(Minor minor, Consumer<Slot> onRemove) {
         this.minor = minor;
@@ -91,10 +93,11 @@ final class Slot implements Owner {
         return frontend;
     }
 
-    synchronized ServedDisk open(OpenRequest request, Optional<Frontend> frontend, Optional<Path> socket)
+    synchronized ServedDisk open(OpenRequest request, Optional<Frontend> frontend, Endpoint endpoint)
             throws DiskException {
         requireVacant();
-        return adopt(Opening.open(request, frontend, new Frontend.Options(number(), socket, 0, this)), "opened");
+        hasEndpoint = !endpoint.equals(Endpoint.NONE);
+        return adopt(Opening.open(request, frontend, new Frontend.Options(number(), endpoint, 0, this)), "opened");
     }
 
     synchronized ServedDisk recover(Optional<DiskKey> key) throws DiskException {
@@ -173,7 +176,7 @@ final class Slot implements Owner {
      */
     GuestRings rings() throws DiskException {
         ServedDisk disk = requireOpen();
-        if (minor.isOurs() || (disk.hasDevice() && !minor.isKernels())) {
+        if (minor.isOurs() || hasEndpoint || (disk.hasDevice() && !minor.isKernels())) {
             throw new DiskException(
                     Errno.EPERM,
                     disk.disk().name() + ": is served as " + disk.description().address()

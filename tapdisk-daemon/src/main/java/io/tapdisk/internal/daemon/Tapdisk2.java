@@ -2,15 +2,16 @@ package io.tapdisk.internal.daemon;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.ImageName;
+import io.tapdisk.internal.control.NbdOptions;
 import io.tapdisk.internal.control.OpenRequest;
 import io.tapdisk.internal.control.RecoveryRecord;
 import io.tapdisk.internal.disk.Drivers;
 import io.tapdisk.internal.file.DiskKey;
 import io.tapdisk.internal.file.LinuxStorage;
+import io.tapdisk.internal.frontend.Endpoint;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.internal.frontend.Frontends;
 import java.nio.file.Path;
-import java.util.Objects;
 import java.util.Optional;
 import java.util.concurrent.Callable;
 import org.jspecify.annotations.Nullable;
@@ -24,10 +25,11 @@ import picocli.CommandLine.Option;
         footer = {
             "  dev=$(tapdisk2 -n vhd:base.vhd)",
             "  uri=$(tapdisk2 -n vhd:base.vhd --nbd disk.sock)",
+            "  tapdisk2 -n vhd:base.vhd --nbd nbds://0.0.0.0:10809 --tls-certificates /etc/pki/qemu --tls-verify-peer",
             "  tapdisk2 -n vhd:base.vhd --vhost-user disk.sock"
         })
 public final class Tapdisk2 implements Callable<Integer> {
-    private static final String NBD = "nbd";
+
     private static final String VHOST_USER = "vhost-user";
 
     @CommandLine.Spec
@@ -52,11 +54,8 @@ public final class Tapdisk2 implements Callable<Integer> {
     @Option(names = "-D", description = "Stay in the foreground, until SIGTERM or SIGINT.")
     boolean foreground;
 
-    @Option(
-            names = "--nbd",
-            paramLabel = "SOCKET",
-            description = "Serve NBD on this Unix socket, and make no block device. Needs no root.")
-    private @Nullable Path socket;
+    @CommandLine.Mixin
+    private final NbdOptions nbd = new NbdOptions();
 
     @Option(
             names = "--vhost-user",
@@ -96,6 +95,7 @@ public final class Tapdisk2 implements Callable<Integer> {
         } else if (image == null) {
             throw new CommandLine.ParameterException(spec.commandLine(), "Missing required option: '-n=TYPE:PATH'");
         }
+        Endpoint endpoint = nbd.endpoint();
         OpenRequest request = OpenRequest.plain(image, readOnly, timeoutSeconds, Optional.ofNullable(confinement))
                 .withChangeLog(Optional.ofNullable(changeLog).map(LinuxStorage::absolute))
                 .withKey(encrypted ? Optional.of(DiskKey.fromStandardInput()) : Optional.empty());
@@ -105,16 +105,15 @@ public final class Tapdisk2 implements Callable<Integer> {
         Optional<Frontend> frontend = blockDeviceFrontend(ImageName.parse(image));
         return DaemonProcess.run(spec.commandLine().getOut(), daemon -> {
             daemon.listen();
-            return daemon.serve(request, frontend, Optional.ofNullable(socket));
+            return daemon.serve(request, frontend, endpoint);
         });
     }
 
     private int serveVmm(OpenRequest request, Path path) throws DiskException {
-        if (socket != null || (frontendName != null && !frontendName.equals(VHOST_USER))) {
+        if (nbd.isGiven() || (frontendName != null && !frontendName.equals(VHOST_USER))) {
             throw new CommandLine.ParameterException(
                     spec.commandLine(),
-                    "--vhost-user cannot be combined with "
-                            + (socket != null ? "--nbd" : "--frontend " + frontendName));
+                    "--vhost-user cannot be combined with " + (nbd.isGiven() ? "--nbd" : "--frontend " + frontendName));
         }
         Optional<RecoveryRecord> killed = killedPredecessor(request, path);
         return DaemonProcess.run(spec.commandLine().getOut(), daemon -> {
@@ -123,7 +122,7 @@ public final class Tapdisk2 implements Callable<Integer> {
                     ? daemon.recover(killed.get().minor(), request.key())
                             .description()
                             .address()
-                    : daemon.serve(request, Optional.of(Frontends.named(VHOST_USER)), Optional.of(path));
+                    : daemon.serve(request, Optional.of(Frontends.named(VHOST_USER)), Endpoint.at(path));
         });
     }
 
@@ -144,14 +143,11 @@ public final class Tapdisk2 implements Callable<Integer> {
     }
 
     private Optional<Frontend> blockDeviceFrontend(ImageName name) throws DiskException {
-        if (socket != null && frontendName != null && !frontendName.equals(NBD)) {
-            throw new CommandLine.ParameterException(
-                    spec.commandLine(), "--nbd cannot be combined with --frontend " + frontendName);
-        }
+        Optional<String> named = nbd.frontend(frontendName);
         try {
-            return socket == null && frontendName == null
+            return named.isEmpty()
                     ? Optional.of(Frontends.firstForBlockDevice(Frontends.installed()))
-                    : Frontends.forBlockDevice(Objects.requireNonNullElse(frontendName, NBD));
+                    : Frontends.forBlockDevice(named.get());
         } catch (DiskException e) {
             throw DiskException.of(e, name.location());
         }

@@ -16,7 +16,7 @@ import picocli.CommandLine;
 @CommandLine.Command(
         name = "create",
         description =
-                "Allocates, spawns, attaches and opens, and undoes it all on failure. Prints what allocate would, or the address that --frontend gave.",
+                "Allocates, spawns, attaches and opens, and undoes it all on failure. Prints what allocate would, or the address that --frontend or --nbd gave.",
         footer = "  tap-ctl create -a vhd:/srv/disk.vhd")
 final class CreateCommand extends Subcommand {
     @CommandLine.Mixin
@@ -45,11 +45,11 @@ final class CreateCommand extends Subcommand {
                         : disk.describe().map(Description::address).orElse(""));
     }
 
-    private static RunningDisk open(OpenRequest request, int minor) throws DiskException {
+    private RunningDisk open(OpenRequest request, int minor) throws DiskException {
         RunningDisk disk = new RunningDisk(Spawner.spawn(), minor);
         try {
             disk.ask(MessageType.ATTACH, ControlClient.UNLIMITED);
-            disk.daemon().call(request.asOpen(minor), ControlClient.UNLIMITED);
+            disk.daemon().call(image.asOpen(request, minor), ControlClient.UNLIMITED);
             return disk;
         } catch (DiskException e) {
             Spawner.dismiss(disk.daemon());

@@ -6,6 +6,7 @@ import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.internal.control.ControlClient;
 import io.tapdisk.internal.control.Message;
+import io.tapdisk.internal.control.NbdOptions;
 import io.tapdisk.internal.control.RecoveryRecord;
 import io.tapdisk.internal.control.RunningDisk;
 import io.tapdisk.internal.sys.FileStatus;
@@ -43,7 +44,9 @@ final class DiskOptions {
     /** Returns nothing if {@code -d} names no running disk. */
     Optional<RunningDisk> find() throws DiskException {
         if (address != null && pid == null && minor == null) {
-            return RunningDisk.at(node());
+            return NbdOptions.isUri(address) && !NBD_URI.matcher(address).matches()
+                    ? RunningDisk.servedAs(address.replaceFirst("/?(\\?.*)?$", ""))
+                    : RunningDisk.at(node());
         }
         if (address != null || pid == null || minor == null) {
             throw new CommandLine.ParameterException(

@@ -2,12 +2,15 @@ package io.tapdisk.internal.tapctl;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.ImageName;
+import io.tapdisk.internal.control.Message;
+import io.tapdisk.internal.control.NbdOptions;
 import io.tapdisk.internal.control.OpenRequest;
 import io.tapdisk.internal.disk.Drivers;
 import io.tapdisk.internal.file.DiskKey;
 import io.tapdisk.internal.file.LinuxStorage;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
+import picocli.CommandLine;
 import picocli.CommandLine.Option;
 
 /** How {@code open} and {@code create} name an image, and what they do with it. */
@@ -29,6 +32,9 @@ final class ImageOptions {
             paramLabel = "NAME",
             description = "Make a block device through blktap2, ublk or fuse, or none with nbd.")
     private @Nullable String frontend;
+
+    @CommandLine.Mixin
+    private final NbdOptions nbd = new NbdOptions();
 
     @Option(names = "-D", description = "Accepted for blktap's sake; images always bypass the page cache.")
     private boolean cached;
@@ -80,8 +86,12 @@ final class ImageOptions {
                 timeoutSeconds,
                 secondaryNamed(secondary),
                 Optional.ofNullable(changeLog).map(LinuxStorage::absolute),
-                Optional.ofNullable(frontend),
+                nbd.frontend(frontend),
                 Optional.ofNullable(confinement).map(LinuxStorage::absolute),
                 encrypted ? Optional.of(DiskKey.fromStandardInput()) : Optional.empty());
+    }
+
+    Message asOpen(OpenRequest request, int minor) throws DiskException {
+        return nbd.asOpen(request, minor);
     }
 }

@@ -22,7 +22,7 @@ final class OpenCommand extends Subcommand {
     void run() throws DiskException {
         RunningDisk disk = target.require();
         OpenRequest request = image.request();
-        disk.daemon().call(request.asOpen(disk.minor()), ControlClient.UNLIMITED);
+        disk.daemon().call(image.asOpen(request, disk.minor()), ControlClient.UNLIMITED);
         if (request.frontend().isPresent()) {
             disk.describe().map(Description::address).ifPresent(this::print);
         }
