@@ -7,9 +7,11 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
 import java.util.Optional;
+import java.util.function.BooleanSupplier;
 
 /** Something that fio is aimed at: a server that we started, or the bare file. */
-record Contestant(String name, Role role, List<String> fioOptions, Optional<Process> server) implements AutoCloseable {
+record Contestant(String name, Role role, List<String> fioOptions, Optional<Process> server, List<String> fioRunner)
+        implements AutoCloseable {
     enum Role {
         OURS,
         PEER,
@@ -18,18 +20,27 @@ record Contestant(String name, Role role, List<String> fioOptions, Optional<Proc
 
     record Sample(double iops, double serverMicrosPerRequest) {}
 
+    Contestant(String name, Role role, List<String> fioOptions, Optional<Process> server) {
+        this(name, role, fioOptions, server, List.of());
+    }
+
     static Contestant server(String name, Role role, Path socket, String... command) throws IOException {
+        Process process = start(name, () -> Files.exists(socket), List.of(command));
+        return new Contestant(
+                name, role, List.of("--ioengine=nbd", "--uri=nbd+unix:///?socket=" + socket), Optional.of(process));
+    }
+
+    static Process start(String name, BooleanSupplier listening, List<String> command) throws IOException {
         Process process = new ProcessBuilder(command)
                 .redirectOutput(ProcessBuilder.Redirect.DISCARD)
                 .redirectError(ProcessBuilder.Redirect.INHERIT)
                 .start();
-        if (!Patience.await(Duration.ofSeconds(30), () -> Files.exists(socket) || !process.isAlive())
+        if (!Patience.await(Duration.ofSeconds(30), () -> listening.getAsBoolean() || !process.isAlive())
                 || !process.isAlive()) {
             process.destroy();
             throw new IOException(name + " did not start");
         }
-        return new Contestant(
-                name, role, List.of("--ioengine=nbd", "--uri=nbd+unix:///?socket=" + socket), Optional.of(process));
+        return process;
     }
 
     static Contestant tapdisk(Path vhd, Path socket) throws IOException {
@@ -55,7 +66,7 @@ record Contestant(String name, Role role, List<String> fioOptions, Optional<Proc
 
     Sample measure(Workload workload, int seconds) throws IOException {
         Duration before = cpuTime();
-        Workload.Result result = workload.run(fioOptions, seconds);
+        Workload.Result result = workload.run(fioRunner, fioOptions, seconds);
         return new Sample(
                 result.requests() / result.seconds(), cpuTime().minus(before).toNanos() / 1000.0 / result.requests());
     }

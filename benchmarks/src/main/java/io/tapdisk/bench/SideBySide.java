@@ -19,7 +19,7 @@ import picocli.CommandLine.Option;
 @CommandLine.Command(
         name = "bench",
         description =
-                "Runs fio against tapdisk2 on a filled VHD, and against its peers on a raw file. Then measures qcow2, conversion, the blktap2 ring, live snapshots, merges, checking and opening large disks, and start-up.",
+                "Runs fio against tapdisk2 on a filled VHD, and against its peers on a raw file. Then measures TCP and TLS, qcow2, conversion, the blktap2 ring, live snapshots, merges, checking and opening large disks, and start-up.",
         footer = "  make bench ARGS='--rounds 3 --folder /srv'")
 public final class SideBySide implements Callable<Integer> {
     static final String BIN = "target/dist/bin/";
@@ -27,6 +27,7 @@ public final class SideBySide implements Callable<Integer> {
 
     enum Part {
         NBD,
+        TCP,
         QCOW2,
         QCOW2_EMPTY,
         CONVERT,
@@ -76,7 +77,7 @@ public final class SideBySide implements Callable<Integer> {
         PrintWriter out = spec.commandLine().getOut();
         Path vhd = images.resolve("disk.vhd");
         Programs.run(BIN + "vhd-util", "create", "-n", vhd.toString(), "-s", Integer.toString(Workload.DISK_MEBIBYTES));
-        if (!Collections.disjoint(parts, List.of(Part.NBD, Part.RING, Part.SNAPSHOT, Part.START))) {
+        if (!Collections.disjoint(parts, List.of(Part.NBD, Part.TCP, Part.RING, Part.SNAPSHOT, Part.START))) {
             try (Contestant filler = Contestant.tapdisk(vhd, sockets.resolve("filler"))) {
                 filler.measure(Workload.FILL, 0);
             }
@@ -89,6 +90,9 @@ public final class SideBySide implements Callable<Integer> {
                 }
             }
             contestants.forEach(Contestant::close);
+        }
+        if (parts.contains(Part.TCP)) {
+            new TcpRace(vhd, qemuEngines(vhd)).run(rounds, seconds, out);
         }
         if (parts.contains(Part.QCOW2)) {
             new Qcow2Race(images, sockets, qemuEngines(vhd)).runFilled(rounds, seconds, out);

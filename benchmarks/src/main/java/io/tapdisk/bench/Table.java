@@ -46,6 +46,10 @@ final class Table {
     }
 
     void print(PrintWriter out) {
+        print(out, TARGET_RATIO);
+    }
+
+    void print(PrintWriter out, double target) {
         double ours = bestIops(Contestant.Role.OURS);
         out.printf(
                 Locale.ROOT,
@@ -76,9 +80,8 @@ final class Table {
                     cpu);
         });
         double ratio = ours / bestIops(Contestant.Role.PEER);
-        String verdict = workload.hasTarget()
-                ? "; the target of " + TARGET_RATIO + " is " + Figures.verdict(ratio >= TARGET_RATIO)
-                : "";
+        String verdict =
+                workload.hasTarget() ? "; the target of " + target + " is " + Figures.verdict(ratio >= target) : "";
         out.printf(Locale.ROOT, "  %.2f times the best peer%s%n", ratio, verdict);
     }
 

@@ -6,9 +6,10 @@ import java.util.List;
 
 /** One fio job. */
 record Workload(String title, String pattern, int blockBytes, int depth, boolean hasTarget, List<String> fioOptions) {
+    static final Workload RANDOM_READS = new Workload("4 KiB random reads, depth 32", "randread", 4096, 32, true);
     static final Workload RANDOM_WRITES = new Workload("4 KiB random writes, depth 32", "randwrite", 4096, 32, true);
     static final List<Workload> ALL = List.of(
-            new Workload("4 KiB random reads, depth 32", "randread", 4096, 32, true),
+            RANDOM_READS,
             RANDOM_WRITES,
             new Workload("4 KiB random reads, depth 1", "randread", 4096, 1, false),
             new Workload("1 MiB sequential reads, depth 8", "read", 1 << 20, 8, false),
@@ -37,6 +38,11 @@ record Workload(String title, String pattern, int blockBytes, int depth, boolean
 
     /** With zero seconds it passes over the disk once. The storage is flushed afterwards, so nothing spills into the next run. */
     Result run(List<String> target, int seconds) throws IOException {
+        return run(List.of(), target, seconds);
+    }
+
+    /** {@code runner} is what stands before fio on its command line. */
+    Result run(List<String> runner, List<String> target, int seconds) throws IOException {
         List<String> command = new ArrayList<>(List.of(
                 "fio",
                 "--name=bench",
@@ -48,6 +54,7 @@ record Workload(String title, String pattern, int blockBytes, int depth, boolean
                 "--size=" + DISK_MEBIBYTES + "M",
                 "--norandommap",
                 "--randrepeat=0"));
+        command.addAll(0, runner);
         command.addAll(fioOptions);
         command.addAll(target);
         if (seconds > 0) {
