@@ -56,6 +56,11 @@ public final class Memory {
         boolean _ = Thread.holdsLock(ALL);
     }
 
+    /** Reads up to the next zero byte. */
+    public static String getString(long address) {
+        return view(address, Integer.MAX_VALUE).getString(0);
+    }
+
     public static int getUnsignedByte(long address) {
         return Byte.toUnsignedInt(ALL.get(JAVA_BYTE, address));
     }

@@ -56,8 +56,13 @@ public final class ThisProcess {
      * serve. Both steps need privileges, and the device works without them.
      */
     public static void shieldFromReclaim() {
-        Syscall.PRCTL.call(PR_SET_IO_FLUSHER, 1);
+        markThreadAsFlusher();
         Syscall.MLOCKALL.call(MCL_CURRENT_FUTURE_ONFAULT);
+    }
+
+    /** The half of {@link #shieldFromReclaim} that concerns only the calling thread and those it starts. */
+    public static void markThreadAsFlusher() {
+        Syscall.PRCTL.call(PR_SET_IO_FLUSHER, 1);
     }
 
     /** Leaves the caller's session, working folder and standard streams. */
