@@ -2,6 +2,7 @@ package io.tapdisk.internal.disk;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
+import io.tapdisk.internal.file.Growable;
 import io.tapdisk.internal.file.ImageEditor;
 
 /** Grows the leaf of a disk that has been drained and flushed. */
@@ -16,6 +17,12 @@ final class Resize {
             return;
         }
         Chain chain = disk.path().chain();
+        if (chain.image(0) instanceof Growable image) {
+            prepare.run();
+            image.grow(size);
+            disk.recordRunning(chain);
+            return;
+        }
         Layer leaf = chain.layer(0);
         ImageEditor format = leaf.editor();
         chain.requireNamesIntact();
