@@ -9,6 +9,13 @@ import java.util.stream.Stream;
  * @param location whatever that driver opens, usually a path
  */
 public record ImageName(String type, String location) {
+    /** Names are printed and stored everywhere, so a Ceph key is cut out here. The driver refuses what is left. */
+    public ImageName {
+        if ("rbd".equals(type)) {
+            location = location.replaceAll("(?<!\\\\):key=[^:]*", ":key=...");
+        }
+    }
+
     /** An NBD URI needs no type before it. */
     public static ImageName parse(String text) throws DiskException {
         if (Stream.of("nbd://", "nbds://", "nbd+unix://", "nbds+unix://").anyMatch(text::startsWith)) {
