@@ -1,11 +1,12 @@
 MAVEN := scripts/maven --batch-mode --no-transfer-progress
 DIST := target/dist
 LAB_TESTS := *LabTest,!*ExtraLabTest
+CEPH_TESTS := Ceph*Test
 # Folders are listed too, so that removing a file causes a rebuild.
 SOURCES := pom.xml $(wildcard */pom.xml) $(shell find */src -path '*/src/test' -prune -o -print)
 SCRIPTS := .ci/run $(wildcard scripts/* $(addprefix distribution/src/,bin/* libexec/* training/*) system-tests/src/lab/*)
 
-.PHONY: all demo test lab-machines test-lab test-lab-extra soak bench bench-jmh format clean
+.PHONY: all demo test lab-machines test-lab test-lab-extra test-ceph soak bench bench-jmh format clean
 .NOTPARALLEL:
 
 all: $(DIST)/.built
@@ -39,6 +40,11 @@ test-lab: lab-machines
 # What takes too long for every change.
 test-lab-extra:
 	@$(MAKE) --no-print-directory test-lab LAB_MACHINES=xen-4.17 LAB_TESTS='*ExtraLabTest'
+
+test-ceph:
+	@scripts/require-tools build ceph
+	scripts/ceph-cluster around $(MAVEN) --projects system-tests --also-make -Dtest='$(CEPH_TESTS)' \
+	  -Dsurefire.failIfNoSpecifiedTests=false verify
 
 # The modules run side by side, since each keeps only one core busy.
 soak:
