@@ -26,6 +26,7 @@ final class Resize {
         Layer leaf = chain.layer(0);
         ImageEditor format = leaf.editor();
         chain.requireNamesIntact();
+        NetworkLayers.requireGrowable(chain, 0);
         format.followDevice(leaf.file());
         format.requireGrowable(leaf.file(), size, leaf);
         prepare.run();
