@@ -7,6 +7,7 @@ import io.tapdisk.internal.file.FileStorage;
 import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.io.Engines;
 import io.tapdisk.internal.io.EventLoop;
+import io.tapdisk.internal.util.Log;
 import java.nio.file.Path;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
@@ -51,6 +52,7 @@ public final class DiskThread {
     }
 
     private void serve(Drivers drivers, Optional<Keeper> keeper, Conditions conditions, Opener opener) {
+        Log.limitSeparately();
         try (EventLoop loop = new EventLoop(Engines.best())) {
             Disk disk = opener.open(new Environment(
                     loop,

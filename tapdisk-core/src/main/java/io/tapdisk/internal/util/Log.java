@@ -4,6 +4,7 @@ import io.tapdisk.DiskException;
 import io.tapdisk.internal.sys.ThisProcess;
 import io.tapdisk.internal.sys.UnixSockets;
 import java.nio.file.Path;
+import java.util.Objects;
 import java.util.concurrent.TimeUnit;
 
 /** What a running daemon reports: to standard error, or to syslog once detached. A guest cannot flood it. */
@@ -17,14 +18,24 @@ public final class Log {
     private static String program = "tapdisk2";
     private static boolean toSyslog;
 
-    private static long windowStart = System.nanoTime();
-    private static long linesInWindow;
+    private static final Window OF_PROCESS = new Window();
+    private static final ThreadLocal<Window> OF_DISK = new InheritableThreadLocal<>();
+
+    private static final class Window {
+        long start = System.nanoTime();
+        long lines;
+    }
 
     private Log() {}
 
     /** For another command that runs drivers. */
     public static synchronized void speakAs(String name) {
         program = name;
+    }
+
+    /** Gives this thread, and those that it starts, a rate limit of their own, so that one disk cannot silence another. */
+    public static void limitSeparately() {
+        OF_DISK.set(new Window());
     }
 
     public static synchronized void switchToSyslog() {
@@ -45,15 +56,16 @@ public final class Log {
     }
 
     private static boolean admit() {
+        Window window = Objects.requireNonNullElse(OF_DISK.get(), OF_PROCESS);
         long now = System.nanoTime();
-        if (now - windowStart > WINDOW_NANOS) {
-            windowStart = now;
-            linesInWindow = 0;
+        if (now - window.start > WINDOW_NANOS) {
+            window.start = now;
+            window.lines = 0;
         }
-        if (++linesInWindow == LINES_PER_WINDOW + 1) {
+        if (++window.lines == LINES_PER_WINDOW + 1) {
             always("too many messages; dropping them for a while");
         }
-        return linesInWindow <= LINES_PER_WINDOW;
+        return window.lines <= LINES_PER_WINDOW;
     }
 
     /** Writes past the rate limit, for the few lines that must not be lost. */

@@ -20,7 +20,7 @@ import java.util.concurrent.locks.LockSupport;
 
 /** A daemon's control socket. Each connection carries one request and has a thread, so a slow one holds up no other. */
 public final class ControlServer {
-    /** Runs on a connection's thread, and may block. */
+    /** Runs on a connection's thread. It may block, and must itself bound how many requests do. */
     public interface Handler {
         List<Message> handle(Message request) throws DiskException;
 
@@ -37,7 +37,7 @@ public final class ControlServer {
 
     private final Path path;
     private final ServerSocketChannel listener;
-    private final Semaphore connections = new Semaphore(MAX_CONNECTIONS);
+    private final Semaphore connections = new Semaphore(MAX_CONNECTIONS, true);
 
     private ControlServer(Path path, ServerSocketChannel listener) {
         this.path = path;
@@ -110,11 +110,15 @@ public final class ControlServer {
         connections.release();
     }
 
-    private static List<Message> repliesTo(Message request, Handler handler) {
+    /** A request that waits for one disk gives up its place meanwhile, so that those for others still get in. */
+    private List<Message> repliesTo(Message request, Handler handler) {
+        connections.release();
         try {
             return handler.handle(request);
         } catch (DiskException e) {
             return List.of(Replies.error(request.minor(), e));
+        } finally {
+            connections.acquireUninterruptibly();
         }
     }
 

@@ -23,19 +23,12 @@ import io.tapdisk.internal.frontend.GuestDevice;
 import io.tapdisk.internal.sys.ThisProcess;
 import java.util.List;
 import java.util.Optional;
-import java.util.concurrent.Semaphore;
 
 /** Answers control requests. */
 final class Dispatcher implements ControlServer.Handler {
-    /** Well below the server's limit on connections, so that questions get through whatever hangs. */
-    private static final int MAX_CHANGES_IN_PROGRESS = 128;
-
-    /** With the changes, these too must leave room. */
-    private static final int MAX_WAITS = 96;
-
     private final Daemon daemon;
-    private final Semaphore changes = new Semaphore(MAX_CHANGES_IN_PROGRESS);
-    private final Semaphore waits = new Semaphore(MAX_WAITS);
+    private final Places changes = new Places(128, "control requests are waiting");
+    private final Places waits = new Places(96, "clients are waiting for news of rings");
 
     Dispatcher(Daemon daemon) {
         this.daemon = daemon;
@@ -60,8 +53,12 @@ final class Dispatcher implements ControlServer.Handler {
             case RING_STATUS ->
                 List.of(Replies.followedBy(slot(minor).rings().status().encode().encode(), type, minor));
             case RING_WAIT -> {
-                awaitNews(slot(minor).rings(), request);
-                yield List.of(Replies.success(type, minor));
+                GuestRings rings = slot(minor).rings();
+                yield waits.during(minor, () -> {
+                    rings.awaitNews(
+                            ConnectRequest.guestIn(request), request.fields().number("size"));
+                    return List.of(Replies.success(type, minor));
+                });
             }
             case COMMIT_PROGRESS ->
                 List.of(progress(type, minor, slot(minor).requireMerge().status()));
@@ -70,17 +67,11 @@ final class Dispatcher implements ControlServer.Handler {
                         type,
                         minor,
                         slot(minor).requireOpen().mirrors().requireFollower().status()));
-            default -> {
-                if (!changes.tryAcquire()) {
-                    throw new DiskException(
-                            Errno.EAGAIN, MAX_CHANGES_IN_PROGRESS + " control requests are waiting already");
-                }
-                try {
-                    yield List.of(change(type, minor, request));
-                } finally {
-                    changes.release();
-                }
+            case XENBLKIF_DISCONNECT -> {
+                disconnect(ConnectRequest.guestIn(request));
+                yield List.of(Replies.success(type, minor));
             }
+            default -> List.of(changes.during(minor, () -> change(type, minor, request)));
         };
     }
 
@@ -119,7 +110,6 @@ final class Dispatcher implements ControlServer.Handler {
             case MIRROR_CANCEL -> slot(minor).cancelMirror();
             case RESIZE -> slot(minor).resize(request.fields().number("size"));
             case XENBLKIF_CONNECT, RING_CONNECT -> slot(minor).connect(ConnectRequest.decode(request));
-            case XENBLKIF_DISCONNECT -> disconnect(ConnectRequest.guestIn(request));
             case CLOSE, FORCE_CLOSE -> {
                 return Replies.followedBy(daemon.close(slot(minor), type == MessageType.FORCE_CLOSE), type, minor);
             }
@@ -136,23 +126,12 @@ final class Dispatcher implements ControlServer.Handler {
         return Replies.success(type, minor);
     }
 
-    private void awaitNews(GuestRings rings, Message request) throws DiskException {
-        if (!waits.tryAcquire()) {
-            throw new DiskException(Errno.EAGAIN, MAX_WAITS + " clients are waiting for news of rings already");
-        }
-        try {
-            rings.awaitNews(ConnectRequest.guestIn(request), request.fields().number("size"));
-        } finally {
-            waits.release();
-        }
-    }
-
     /** Only the disk that has the ring is waited for. */
     private void disconnect(GuestDevice guest) throws DiskException {
         boolean found = false;
         for (Slot slot : daemon.slots()) {
             if (slot.openDisk().filter(disk -> disk.rings().has(guest)).isPresent()) {
-                found |= slot.disconnect(guest);
+                found |= changes.during(slot.number(), () -> slot.disconnect(guest));
             }
         }
         if (!found) {
