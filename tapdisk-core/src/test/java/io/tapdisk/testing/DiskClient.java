@@ -67,6 +67,11 @@ public final class DiskClient implements AutoCloseable {
         return new DiskClient(loop, Disk.open(image, false, new Environment(loop, storage, new Drivers(drivers))));
     }
 
+    /** The disk's loop must be this thread's. */
+    public static DiskClient of(Disk disk) {
+        return new DiskClient(disk.loop(), disk);
+    }
+
     public static DiskClient real(String image, boolean readOnly, Driver... drivers) throws DiskException {
         IoEngine engine = Engines.best();
         return open(engine, LinuxStorage.on(engine), image, readOnly, drivers);

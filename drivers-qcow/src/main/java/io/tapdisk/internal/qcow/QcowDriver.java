@@ -14,6 +14,7 @@ import io.tapdisk.internal.file.FileImageMaker;
 import io.tapdisk.internal.file.ImageEditor;
 import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.file.NetworkNames;
+import io.tapdisk.internal.file.Parsed;
 import io.tapdisk.internal.metadata.KeptLog;
 import io.tapdisk.internal.qcow.edit.Editing;
 import io.tapdisk.internal.qcow.edit.NewQcow1;
@@ -29,7 +30,6 @@ import io.tapdisk.internal.qcow.format.Structure;
 import java.nio.file.Path;
 import java.util.Optional;
 import java.util.concurrent.Executor;
-import java.util.concurrent.Executors;
 
 /** Opens qcow files. The type {@code qcow} takes any version, and {@code qcow2} only 2 and 3. */
 public abstract sealed class QcowDriver implements Driver, ChildMaker, ImageEditor.Provider, FileImageMaker {
@@ -92,15 +92,8 @@ public abstract sealed class QcowDriver implements Driver, ChildMaker, ImageEdit
     /** Tests choose a tiny cache, and to decompress on the disk's thread. */
     record Tuning(int cacheBytes, Executor decompressor) {
         static Tuning usual() {
-            return new Tuning(CACHE_BYTES, task -> Decompressors.POOL.execute(task));
+            return new Tuning(CACHE_BYTES, new Decompressors());
         }
-    }
-
-    /** Made when the first compressed cluster is read. */
-    private static final class Decompressors {
-        static final Executor POOL = Executors.newFixedThreadPool(
-                Math.min(8, Runtime.getRuntime().availableProcessors()),
-                Thread.ofPlatform().daemon().name("decompress").factory());
     }
 
     private QcowDriver(Tuning tuning, Optional<String> snapshot) {
@@ -116,7 +109,7 @@ public abstract sealed class QcowDriver implements Driver, ChildMaker, ImageEdit
     @Override
     public Image open(String location, Host host) throws DiskException {
         ImageFile file = host.storage().open(Path.of(location), host.access());
-        QcowFile qcow = this instanceof Version1 ? QcowFile.read(file) : Qcow2File.read(file);
+        QcowFile qcow = headerOf(file);
         Optional<ImageName> parent = qcow.backing().isPresent()
                 ? Optional.of(qcow.backing().get().resolve(file.path(), qcow.size(), host.storage()))
                 : Optional.empty();
@@ -127,10 +120,23 @@ public abstract sealed class QcowDriver implements Driver, ChildMaker, ImageEdit
         if (log.isPresent()) {
             log.get().replay(qcow);
         }
-        Structure structure = host.access() == Access.WRITE ? Editing.requireWritable(file) : Structure.of(qcow);
+        Structure structure = host.access() == Access.WRITE
+                ? Editing.requireWritable(file)
+                : Parsed.once(file, Structure.class, () -> Structure.of(qcow));
         log.ifPresent(empty -> empty.startFor(structure.qcow()));
         return new QcowImage(
-                new Tables(structure, structure.l1(), qcow.size()), parent, host, tuning, log.orElse(null));
+                new Tables(file, structure, structure.l1(), qcow.size()), parent, host, tuning, log.orElse(null));
+    }
+
+    /** A disk that shares the file may have read it, and then its whole structure too. */
+    private QcowFile headerOf(ImageFile file) throws DiskException {
+        Optional<QcowFile> known = Parsed.known(file, Structure.class)
+                .map(Structure::qcow)
+                .filter(qcow -> snapshot.isEmpty() && (this instanceof Version1 || qcow instanceof Qcow2File));
+        if (known.isPresent()) {
+            return known.get();
+        }
+        return this instanceof Version1 ? QcowFile.read(file) : Qcow2File.read(file);
     }
 
     private Image openSnapshot(Qcow2File qcow, String nameOrId, Optional<ImageName> parent, Host host)
@@ -140,7 +146,11 @@ public abstract sealed class QcowDriver implements Driver, ChildMaker, ImageEdit
         }
         InternalSnapshot found = InternalSnapshot.find(qcow, qcow.readSnapshots(), nameOrId);
         return new QcowImage(
-                new Tables(Structure.of(qcow), found.readL1(qcow), found.diskSize(qcow)), parent, host, tuning, null);
+                new Tables(qcow.file(), Structure.of(qcow), found.readL1(qcow), found.diskSize(qcow)),
+                parent,
+                host,
+                tuning,
+                null);
     }
 
     @Override

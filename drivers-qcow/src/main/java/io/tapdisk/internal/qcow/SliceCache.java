@@ -3,6 +3,7 @@ package io.tapdisk.internal.qcow;
 import io.tapdisk.Errno;
 import io.tapdisk.driver.Host;
 import io.tapdisk.driver.Request;
+import io.tapdisk.internal.file.AlignedFile;
 import io.tapdisk.internal.metadata.SlotCache;
 import io.tapdisk.internal.qcow.format.Layout;
 import java.util.function.Consumer;
@@ -50,6 +51,11 @@ final class SliceCache extends SlotCache<Slice> {
     @Override
     protected void load(Slice slice, Request request) {
         tables.file.read(memory(), slice.offset(), slotBytes(), positionOf(slice), slice);
+    }
+
+    @Override
+    protected boolean isCachedElsewhere() {
+        return AlignedFile.isCached(tables.file);
     }
 
     @Override

@@ -29,12 +29,14 @@ final class Tables {
 
     private boolean damaged;
 
-    Tables(Structure structure, long[] l1, long size) {
+    /** A reader may share the structure and the L1 table with other disks, but has a file of its own. */
+    Tables(ImageFile file, Structure structure, long[] l1, long size) {
+        this.file = file;
         this.structure = structure;
         this.l1 = l1;
         this.size = size;
         layout = structure.qcow().layout();
-        file = structure.qcow().file();
+
         sliceBytes = Math.min(Memory.PAGE_BYTES, layout.tableBytes());
         sliceBits = layout.clusterBits() + Integer.numberOfTrailingZeros(sliceBytes / layout.entryBytes());
         for (int index = 0; index < l1.length; index++) {

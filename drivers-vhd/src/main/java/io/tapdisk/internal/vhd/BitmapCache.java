@@ -3,6 +3,7 @@ package io.tapdisk.internal.vhd;
 import io.tapdisk.driver.Host;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Request;
+import io.tapdisk.internal.file.AlignedFile;
 import io.tapdisk.internal.metadata.SlotCache;
 import io.tapdisk.internal.sys.Memory;
 import java.util.Objects;
@@ -42,6 +43,11 @@ final class BitmapCache extends SlotCache<Bitmap> {
             Memory.zero(memory().address() + bitmap.offset(), slotBytes());
             Objects.requireNonNull(writer.get()).allocate(bitmap);
         }
+    }
+
+    @Override
+    protected boolean isCachedElsewhere() {
+        return AlignedFile.isCached(file);
     }
 
     @Override

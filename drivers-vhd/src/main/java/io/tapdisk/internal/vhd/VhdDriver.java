@@ -84,8 +84,7 @@ public final class VhdDriver implements Driver, ChildMaker, EncryptingDriver, Im
 
     @Override
     public Image open(String location, Host host) throws DiskException {
-        VhdFile vhd = VhdFile.read(host.storage().open(Path.of(location), host.access()));
-        vhd.requireSound(host.access());
+        VhdFile vhd = VhdFile.readSound(host.storage().open(Path.of(location), host.access()), host.access());
         Optional<Xts> cipher = cipherOf(vhd);
         Image stored = openAsStored(vhd, host);
         return cipher.isPresent() ? new EncryptedImage(stored, cipher.get()) : stored;

@@ -43,6 +43,11 @@ public final class Aligner implements AutoCloseable {
         }
     }
 
+    /** Has the target read into a buffer that only it and this class can touch, even if the transfer is aligned. */
+    public void readByCopy(long address, int length, long position, Completion done) {
+        bounce(false, address, length, position, done);
+    }
+
     public void write(long address, int length, long position, Completion done) {
         if (isAligned(address | length | position)) {
             target.write(address, length, position, done);

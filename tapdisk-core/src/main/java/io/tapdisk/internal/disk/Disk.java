@@ -5,6 +5,7 @@ import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
 import io.tapdisk.driver.Access;
 import io.tapdisk.internal.file.ChangeLog;
+import io.tapdisk.internal.file.SharedParents;
 import io.tapdisk.internal.io.EventLoop;
 import io.tapdisk.internal.stats.DiskActivity;
 import io.tapdisk.internal.stats.LayerActivity;
@@ -100,6 +101,15 @@ public final class Disk {
 
     public DiskActivity activity() {
         return traffic.activity();
+    }
+
+    /** Returns the bound of the process's cache of shared parents, or zero while it has none. */
+    public long sharedCacheBytes() {
+        return environment
+                .drivers()
+                .parents()
+                .map(SharedParents::cacheBytesInForce)
+                .orElse(0L);
     }
 
     public Throttle throttle() {

@@ -8,7 +8,9 @@ import io.tapdisk.driver.Image;
 import io.tapdisk.internal.file.ChildMaker;
 import io.tapdisk.internal.file.DiskKey;
 import io.tapdisk.internal.file.EncryptingDriver;
+import io.tapdisk.internal.file.SharedParents;
 import java.util.Map;
+import java.util.Optional;
 import java.util.ServiceConfigurationError;
 import java.util.ServiceLoader;
 import java.util.TreeMap;
@@ -18,13 +20,15 @@ import java.util.stream.Stream;
 public final class Drivers {
     private final Map<String, Driver> byType = new TreeMap<>();
     private final boolean keyed;
+    private final Optional<SharedParents> parents;
 
     public Drivers(Iterable<? extends Driver> drivers) {
-        this(drivers, false);
+        this(drivers, false, Optional.empty());
     }
 
-    private Drivers(Iterable<? extends Driver> drivers, boolean keyed) {
+    private Drivers(Iterable<? extends Driver> drivers, boolean keyed, Optional<SharedParents> parents) {
         this.keyed = keyed;
+        this.parents = parents;
         // The first on the class path wins, so an added jar cannot displace a built-in driver.
         drivers.forEach(driver -> byType.putIfAbsent(driver.type(), driver));
     }
@@ -43,7 +47,17 @@ public final class Drivers {
                 byType.values().stream()
                         .map(driver -> driver instanceof EncryptingDriver able ? able.withKey(key) : driver)
                         .toList(),
-                true);
+                true,
+                parents);
+    }
+
+    /** Returns drivers whose disk shares the files that it only reads. */
+    public Drivers sharing(SharedParents shared) {
+        return new Drivers(byType.values(), keyed, Optional.of(shared));
+    }
+
+    Optional<SharedParents> parents() {
+        return parents;
     }
 
     /** Returns true if there is a key, and what is written to the image would be stored in the clear all the same. */
@@ -61,7 +75,7 @@ public final class Drivers {
     /** Returns these drivers with one replaced. */
     public Drivers with(Driver replacement) {
         return new Drivers(
-                Stream.concat(Stream.of(replacement), byType.values().stream()).toList(), keyed);
+                Stream.concat(Stream.of(replacement), byType.values().stream()).toList(), keyed, parents);
     }
 
     public boolean has(String type) {

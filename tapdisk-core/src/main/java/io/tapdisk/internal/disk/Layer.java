@@ -35,6 +35,7 @@ final class Layer implements Host, Storage {
     private final Storage reach;
 
     private final List<ImageFile> files = new ArrayList<>();
+    private final List<AlignedFile> lockedFiles = new ArrayList<>(1);
     private final List<Timer> timers = new ArrayList<>();
     private LayerActivity activity;
     private Access access;
@@ -248,6 +249,16 @@ final class Layer implements Host, Storage {
         }
         ImageFile file = reach.open(path, wanted);
         files.add(file);
+        if (file instanceof AlignedFile aligned) {
+            if (wanted == Access.INSPECT) {
+                environment.drivers().parents().ifPresent(aligned::consult);
+            } else {
+                lockedFiles.add(aligned);
+                if (wanted == Access.READ) {
+                    share(aligned);
+                }
+            }
+        }
         return file;
     }
 
@@ -302,11 +313,14 @@ final class Layer implements Host, Storage {
     }
 
     private void admitReaders() {
-        for (ImageFile file : files) {
-            if (file instanceof AlignedFile locked) {
-                locked.admitReaders();
-            }
+        for (AlignedFile file : lockedFiles) {
+            file.admitReaders();
+            share(file);
         }
+    }
+
+    private void share(AlignedFile file) {
+        environment.drivers().parents().ifPresent(parents -> file.share(parents, environment.loop(), activity));
     }
 
     void close() throws DiskException {

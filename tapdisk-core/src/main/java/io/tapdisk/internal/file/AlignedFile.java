@@ -6,7 +6,9 @@ import io.tapdisk.driver.Completion;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Request;
 import io.tapdisk.internal.align.Aligner;
+import io.tapdisk.internal.io.EventLoop;
 import io.tapdisk.internal.io.Operation;
+import io.tapdisk.internal.stats.LayerActivity;
 import io.tapdisk.internal.sys.Mapping;
 import io.tapdisk.internal.sys.Memory;
 import io.tapdisk.internal.sys.Syscall;
@@ -16,8 +18,10 @@ import java.lang.foreign.MemorySegment;
 import java.lang.foreign.ValueLayout;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
+import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
+import org.jspecify.annotations.Nullable;
 
 /** What drivers see of a file: a {@link RawFile} without its rules of alignment and its short transfers. */
 public final class AlignedFile implements ImageFile {
@@ -29,6 +33,8 @@ public final class AlignedFile implements ImageFile {
     private final Syncs syncs;
     private final Holes holes;
     private volatile Path path;
+    private @Nullable SharedReads shared;
+    private SharedParents.@Nullable Parent inspected;
     private boolean closed;
 
     public AlignedFile(RawFile raw) {
@@ -63,12 +69,18 @@ public final class AlignedFile implements ImageFile {
 
     @Override
     public void read(Request request, long position) {
-        aligner.read(request.address(), request.length(), position, request);
+        read(request.address(), request.length(), position, request);
     }
 
     @Override
     public void read(MemorySegment buffer, long offset, int length, long position, Completion done) {
-        aligner.read(addressIn(buffer, offset, length), length, position, done);
+        read(addressIn(buffer, offset, length), length, position, done);
+    }
+
+    private void read(long address, int length, long position, Completion done) {
+        if (shared == null || !shared.tryToRead(address, length, position, done)) {
+            aligner.read(address, length, position, done);
+        }
     }
 
     @Override
@@ -251,6 +263,36 @@ public final class AlignedFile implements ImageFile {
         }
     }
 
+    /** Shares the file, which must have a reader's locks, until it is closed or admits writes. */
+    public void share(SharedParents parents, EventLoop loop, LayerActivity activity) {
+        // After a failed sync, what is read may yet change.
+        Optional<String> key = closed || isShared() || hasFailedSync() ? Optional.empty() : SharedParents.keyOf(raw);
+        if (key.isPresent()) {
+            if (shared == null) {
+                shared = new SharedReads(parents, transfers, loop, activity);
+            }
+            shared.join(key.get());
+        }
+    }
+
+    /** Lets a file that has no locks see what others have parsed, and add nothing. */
+    public void consult(SharedParents parents) {
+        inspected = SharedParents.keyOf(raw).map(parents::find).orElse(null);
+    }
+
+    boolean isShared() {
+        return shared != null && shared.parent() != null;
+    }
+
+    Optional<Map<Class<?>, Object>> parsed() {
+        return Optional.ofNullable(shared == null ? inspected : shared.parent()).map(parent -> parent.parsed);
+    }
+
+    /** Returns true while reads go through the cache of shared parents. */
+    public static boolean isCached(ImageFile file) {
+        return file instanceof AlignedFile open && open.shared != null && open.shared.isCaching();
+    }
+
     /** Returns the size that a block device has by now. {@link #size} has it only after {@link #followDevice}. */
     public long deviceSize() {
         return raw.deviceSize();
@@ -265,6 +307,10 @@ public final class AlignedFile implements ImageFile {
     /** See {@link RawFile#admitWrites}. */
     public void admitWrites() throws DiskException {
         raw.admitWrites();
+        // With a writer's locks this was the last reader, so all that was shared ends here.
+        if (shared != null) {
+            shared.leave();
+        }
     }
 
     /** See {@link RawFile#changeStamp}. */
@@ -276,6 +322,10 @@ public final class AlignedFile implements ImageFile {
     public void close() {
         if (!closed) {
             closed = true;
+            // Before the locks go, and let a writer in.
+            if (shared != null) {
+                shared.close();
+            }
             aligner.close();
             raw.close();
         }

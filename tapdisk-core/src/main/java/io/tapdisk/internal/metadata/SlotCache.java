@@ -12,6 +12,9 @@ import org.jspecify.annotations.Nullable;
 
 /** Equal pieces of an image's metadata, in a fixed amount of native memory. Eviction is by the clock algorithm. */
 public abstract class SlotCache<S extends CacheSlot> {
+    /** What a cache grows to while {@link #isCachedElsewhere}. */
+    private static final int SHARED_FILE_BYTES = 256 << 10;
+
     private final Consumer<Request> retry;
     private final int slotBytes;
     private final int capacity;
@@ -24,6 +27,7 @@ public abstract class SlotCache<S extends CacheSlot> {
 
     /** Requests that had to wait, for a slot or for its content, are given to {@code retry}. */
     protected SlotCache(Host host, int cacheBytes, int slotBytes, Consumer<Request> retry) {
+
         this.retry = retry;
         this.slotBytes = slotBytes;
         capacity = Math.max(1, cacheBytes / slotBytes);
@@ -37,6 +41,11 @@ public abstract class SlotCache<S extends CacheSlot> {
 
     /** Called when a request has to wait for a slot, so that dirty ones can be written. */
     protected void starving() {}
+
+    /** Returns true while loading a slot is likely to be only a copy from the cache of shared parents. */
+    protected boolean isCachedElsewhere() {
+        return false;
+    }
 
     public final int capacity() {
         return capacity;
@@ -88,13 +97,19 @@ public abstract class SlotCache<S extends CacheSlot> {
     }
 
     private @Nullable S vacate() {
-        if (slots.size() < capacity) {
-            slots.add(newSlot((long) slots.size() * slotBytes));
-            return slots.getLast();
+        boolean hasEnough = (long) slots.size() * slotBytes >= SHARED_FILE_BYTES && isCachedElsewhere();
+        S slot = hasEnough || slots.size() == capacity ? evict() : null;
+        if (slot == null && slots.size() < capacity) {
+            slot = newSlot((long) slots.size() * slotBytes);
+            slots.add(slot);
         }
-        for (int step = 0; step < 2 * capacity; step++) {
+        return slot;
+    }
+
+    private @Nullable S evict() {
+        for (int step = 0; step < 2 * slots.size(); step++) {
             S candidate = slots.get(hand);
-            hand = (hand + 1) % capacity;
+            hand = (hand + 1) % slots.size();
             if (candidate.isEvictable() && !candidate.recentlyUsed) {
                 forget(candidate);
                 return candidate;

@@ -3,15 +3,33 @@ package io.tapdisk.internal.stats;
 import io.tapdisk.ImageName;
 import io.tapdisk.driver.Request;
 
-/** What one image of a chain has answered itself, in bytes, and how many requests it has in hand. */
+/**
+ * What one image of a chain has answered itself, in bytes, and how many requests it has in hand. Hits and misses count the
+ * reads of its file while another disk shares that.
+ */
 public record LayerActivity(
-        ImageName name, Counter read, Counter written, Counter failedReads, Counter failedWrites, Counter pending) {
+        ImageName name,
+        Counter read,
+        Counter written,
+        Counter failedReads,
+        Counter failedWrites,
+        Counter pending,
+        Counter cacheHits,
+        Counter cacheMisses) {
     public LayerActivity(ImageName name) {
-        this(name, new Counter(), new Counter(), new Counter(), new Counter(), new Counter());
+        this(
+                name,
+                new Counter(),
+                new Counter(),
+                new Counter(),
+                new Counter(),
+                new Counter(),
+                new Counter(),
+                new Counter());
     }
 
     public LayerActivity renamed(ImageName newName) {
-        return new LayerActivity(newName, read, written, failedReads, failedWrites, pending);
+        return new LayerActivity(newName, read, written, failedReads, failedWrites, pending, cacheHits, cacheMisses);
     }
 
     public void answered(Request.Kind kind, int length, int errno) {

@@ -6,6 +6,7 @@ import io.tapdisk.internal.control.ControlServer;
 import io.tapdisk.internal.control.Minor;
 import io.tapdisk.internal.control.OpenRequest;
 import io.tapdisk.internal.file.DiskKey;
+import io.tapdisk.internal.file.SharedParents;
 import io.tapdisk.internal.frontend.Endpoint;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.internal.sys.ThisProcess;
@@ -38,6 +39,8 @@ final class Daemon {
     /** Returns the control socket. */
     synchronized Path listen() throws DiskException {
         requireRunning();
+        // A wrong setting is refused now, and not with each disk.
+        SharedParents.ofProcess();
         control = ControlServer.bind();
         control.serve(new Dispatcher(this));
         return control.path();
@@ -152,6 +155,10 @@ final class Daemon {
     private void removed(Slot slot) {
         Log.always("minor " + slot.number()
                 + ": another program has removed the device, or asked for that; closing its image");
+        destroyOnceFree(slot);
+    }
+
+    private void destroyOnceFree(Slot slot) {
         jobBegun();
         for (boolean told = false; !tryToDestroy(slot, told); told = true) {
             LockSupport.parkNanos(BUSY_RETRY.toNanos());
@@ -182,10 +189,13 @@ final class Daemon {
         synchronized (this) {
             shuttingDown = true;
         }
-        Set<Slot> waiting = new HashSet<>();
+        // Each on a thread of its own, so that a disk that hangs keeps no other from being flushed and closed.
+        Set<Slot> begun = new HashSet<>();
         do {
             for (Slot slot : slots()) {
-                tryToDestroy(slot, !waiting.add(slot));
+                if (begun.add(slot)) {
+                    Thread.ofPlatform().daemon().name("shut-down").start(() -> destroyOnceFree(slot));
+                }
             }
             endIfIdle();
         } while (!Patience.await(BUSY_RETRY, ended::isDone));

@@ -13,6 +13,7 @@ import io.tapdisk.internal.disk.Environment;
 import io.tapdisk.internal.disk.Keeper;
 import io.tapdisk.internal.disk.MoveNote;
 import io.tapdisk.internal.file.DiskKey;
+import io.tapdisk.internal.file.SharedParents;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.internal.util.Log;
 import io.tapdisk.internal.util.Patience;
@@ -77,7 +78,7 @@ final class Opening {
     }
 
     private static Drivers driversWith(Optional<DiskKey> key) throws DiskException {
-        Drivers drivers = Drivers.installed();
+        Drivers drivers = Drivers.installed().sharing(SharedParents.ofProcess());
         return key.map(drivers::withKey).orElse(drivers);
     }
 

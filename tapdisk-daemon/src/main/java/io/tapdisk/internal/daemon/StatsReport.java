@@ -59,7 +59,8 @@ final class StatsReport {
                 .with("read_caching", "false")
                 .with("minor", minor)
                 .with("requests", requests)
-                .with("throttle", describe(disk.throttle()));
+                .with("throttle", describe(disk.throttle()))
+                .with("parent_cache", describeCache(disk));
         follower.ifPresent(found -> report.with("mirror", describe(found)));
         return report;
     }
@@ -73,6 +74,19 @@ final class StatsReport {
                 .with("total", status.total())
                 .with("copied", status.copiedBytes())
                 .with("error", follower.failure().map(DiskException::getMessage).orElse(null));
+    }
+
+    private static Json.Members describeCache(Disk disk) {
+        long hits = 0;
+        long misses = 0;
+        for (LayerActivity layer : disk.layers()) {
+            hits += layer.cacheHits().get();
+            misses += layer.cacheMisses().get();
+        }
+        return new Json.Members()
+                .with("capacity", disk.sharedCacheBytes())
+                .with("hits", hits)
+                .with("misses", misses);
     }
 
     static Json.Members of(GuestDevice guest, RingActivity ring) {

@@ -50,6 +50,14 @@ final class Prometheus {
         out.counter("tapdisk_bytes_total", "Bytes of the requests that succeeded.", "bytes");
         out.latencies("tapdisk_latency_seconds");
         out.throttling();
+        out.total(
+                "tapdisk_parent_cache_hits_total",
+                "Reads of shared parents that the cache answered.",
+                sample -> sample.number("parent_cache", "hits"));
+        out.total(
+                "tapdisk_parent_cache_misses_total",
+                "Reads of shared parents that went to the file.",
+                sample -> sample.number("parent_cache", "misses"));
         return out.lines;
     }
 

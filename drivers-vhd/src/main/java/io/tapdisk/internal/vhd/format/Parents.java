@@ -5,10 +5,12 @@ import io.tapdisk.Errno;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
+import io.tapdisk.internal.file.Parsed;
 import java.nio.file.InvalidPathException;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import java.util.UUID;
 import java.util.stream.Collectors;
 
@@ -30,11 +32,18 @@ public final class Parents {
 
     /** Returns the paths as they are stored, in the order of the locators. */
     public List<String> recordedPaths() throws DiskException {
+        return new ArrayList<>(
+                Parsed.once(child.file(), Recorded.class, this::readPaths).paths());
+    }
+
+    private record Recorded(List<String> paths) {}
+
+    private Recorded readPaths() throws DiskException {
         List<String> paths = new ArrayList<>();
         for (Locator locator : header.locators()) {
             locator.readPath(child.file()).ifPresent(paths::add);
         }
-        return paths;
+        return new Recorded(List.copyOf(paths));
     }
 
     /** Returns the first recorded path that leads to the right file. The parent's time is no test: merging changes it. */
@@ -99,7 +108,8 @@ public final class Parents {
         }
         UUID found;
         try (ImageFile file = storage.open(candidate, Access.INSPECT)) {
-            found = Footers.find(file).uniqueId();
+            Optional<VhdFile> known = Parsed.known(file, VhdFile.class);
+            found = (known.isPresent() ? known.get().footer() : Footers.find(file)).uniqueId();
         } catch (DiskException e) {
             throw DiskException.of(e, child.path() + ": unusable parent");
         }

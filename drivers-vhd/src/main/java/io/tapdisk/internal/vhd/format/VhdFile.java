@@ -5,6 +5,7 @@ import io.tapdisk.Errno;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
+import io.tapdisk.internal.file.Parsed;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -28,6 +29,16 @@ public final class VhdFile {
 
     public static VhdFile read(ImageFile file) throws DiskException {
         return read(file, Footers.find(file));
+    }
+
+    /** Reads and checks the metadata, unless a disk that shares the file has. Only a writer may change what it gets. */
+    public static VhdFile readSound(ImageFile file, Access access) throws DiskException {
+        VhdFile sound = Parsed.once(file, VhdFile.class, () -> {
+            VhdFile vhd = read(file);
+            vhd.requireSound(access);
+            return vhd;
+        });
+        return new VhdFile(file, sound.footer, sound.layout);
     }
 
     /** Reads the rest of the metadata by the given footer. */
