@@ -19,7 +19,7 @@ import picocli.CommandLine.Option;
 @CommandLine.Command(
         name = "bench",
         description =
-                "Runs fio against tapdisk2 on a filled VHD, and against its peers on a raw file. Then measures TCP and TLS, qcow2, conversion, the blktap2 ring, live snapshots, merges, checking and opening large disks, and start-up.",
+                "Runs fio against tapdisk2 on a filled VHD, and against its peers on a raw file. Then measures TCP and TLS, qcow2, conversion, the blktap2 ring, live snapshots, merges, checking and opening large disks, fair shares, and start-up.",
         footer = "  make bench ARGS='--rounds 3 --folder /srv'")
 public final class SideBySide implements Callable<Integer> {
     static final String BIN = "target/dist/bin/";
@@ -37,6 +37,7 @@ public final class SideBySide implements Callable<Integer> {
         COMMIT,
         CHECK,
         OPENING,
+        SHARES,
         START
     }
 
@@ -77,7 +78,8 @@ public final class SideBySide implements Callable<Integer> {
         PrintWriter out = spec.commandLine().getOut();
         Path vhd = images.resolve("disk.vhd");
         Programs.run(BIN + "vhd-util", "create", "-n", vhd.toString(), "-s", Integer.toString(Workload.DISK_MEBIBYTES));
-        if (!Collections.disjoint(parts, List.of(Part.NBD, Part.TCP, Part.RING, Part.SNAPSHOT, Part.START))) {
+        if (!Collections.disjoint(
+                parts, List.of(Part.NBD, Part.TCP, Part.RING, Part.SNAPSHOT, Part.SHARES, Part.START))) {
             try (Contestant filler = Contestant.tapdisk(vhd, sockets.resolve("filler"))) {
                 filler.measure(Workload.FILL, 0);
             }
@@ -124,6 +126,9 @@ public final class SideBySide implements Callable<Integer> {
         }
         if (parts.contains(Part.OPENING)) {
             OpeningCost.run(images, out);
+        }
+        if (parts.contains(Part.SHARES)) {
+            FairShares.run(vhd, rounds, seconds, out);
         }
         if (parts.contains(Part.START)) {
             StartUp.run(vhd, sockets.resolve("start"), out);

@@ -14,7 +14,7 @@ import org.junit.jupiter.params.provider.ValueSource;
 /** The commands around a vhost-user socket. A real guest is in {@code VhostUserLabTest}. */
 class VhostUserCommandTest {
     /** Starts a VMM that only asks for the features, and then waits. */
-    private static final String CONNECT = """
+    static final String CONNECT = """
             python3 -c 'import socket, struct, time
             s = socket.socket(socket.AF_UNIX); s.connect("disk.sock"); s.send(struct.pack("<3I", 1, 1, 0)); s.recv(20)
             open("connected", "w"); time.sleep(240)' &>vmm.log &
