@@ -22,7 +22,6 @@ import io.tapdisk.internal.frontend.Endpoint;
 import io.tapdisk.internal.frontend.GuestDevice;
 import io.tapdisk.internal.sys.ThisProcess;
 import java.util.List;
-import java.util.Optional;
 
 /** Answers control requests. */
 final class Dispatcher implements ControlServer.Handler {
