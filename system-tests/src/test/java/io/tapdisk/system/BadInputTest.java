@@ -45,7 +45,7 @@ class BadInputTest {
     @CsvSource(delimiter = '|', quoteCharacter = '"', textBlock = """
             true | vhd:absent.vhd | 2 | absent.vhd: No such file or directory
             true | base.vhd | 22 | base.vhd: expected TYPE:PATH
-            true | vmdk:base.vhd | 22 | vmdk:base.vhd: unknown type 'vmdk'; the types are aio, qcow, qcow2, ram, vhd
+            true | vmdk:base.vhd | 22 | vmdk:base.vhd: unknown type 'vmdk'; the types are aio, nbd, qcow, qcow2, ram, rbd, vhd
             true | aio:mnt | 21 | mnt: Is a directory
             mkfifo pipe | vhd:pipe | 22 | pipe: not a regular file or a block device
             touch empty | vhd:empty | 22 | empty: not a VHD: the file is empty

@@ -20,7 +20,7 @@ public final class Failures {
             case CertPathBuilderException _ -> "the peer's certificate is not from a trusted authority";
             default ->
                 Objects.requireNonNullElse(first.getMessage(), first.getClass().getSimpleName())
-                        .replaceFirst("^\\S+\\(\\.\\.\\) failed[^:]*: ", "")
+                        .replaceFirst("^(io_uring )?\\S+\\(\\.\\.\\) failed[^:]*: ", "")
                         .replaceAll("\\p{Cntrl}+", " ");
         };
     }
