@@ -48,7 +48,7 @@ class CephModelTest {
         Files.write(sandbox.file("start.raw"), model);
         ceph.run(making);
         try (DiskClient disk = DiskClient.real(ceph.name(""), false, new RbdDriver())) {
-            assertThat(holeBytes(disk) > SIZE / 4).isEqualTo(!making.contains("stripe"));
+            assertThat(holeBytes(disk) > SIZE / 4).isEqualTo(!making.contains("count 3"));
             for (int step = 0; step < 60; step++) {
                 change(disk);
                 holeBytes(disk);
