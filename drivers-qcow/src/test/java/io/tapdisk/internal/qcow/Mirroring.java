@@ -188,14 +188,15 @@ final class Mirroring implements Subject {
             assertThat(new String(note.content().read(0, (int) note.content().size()), UTF_8))
                     .isEqualTo(target + "\n");
         }
-        if (leafIsVolume && plot != Plot.IN_STEP && plot != Plot.OVERWRITE) {
+        if (leafIsVolume && (plot == Plot.PIVOT || plot == Plot.BAD_TARGET)) {
             // No note fits beside it, so the user goes by what was listed last.
             return image;
         }
         boolean takesTarget = switch (plot) {
             case IN_STEP -> survivor.medium("/target") != null;
             case OVERWRITE -> survivor.medium("/configured") != null;
-            default -> note != null;
+            case FAIL_OVER -> survivor.medium("/target.tapdisk-took-over") != null;
+default -> note != null;
         };
         return takesTarget ? target : new ImageName(from.equals("qcow2") ? Subjects.LEAF.type() : from, "/leaf");
     }

@@ -116,32 +116,30 @@ public final class Move extends OpenFollower {
     }
 
     private void begin(boolean blank) throws DiskException {
-        requireSound();
-        if (!blank && !terms.overwrites()) {
-            throw new DiskException(
+        if (!blank && !terms.overwrites()) { end(Phase.CANCELLED, new DiskException(
                     Errno.EEXIST,
                     target().location() + (image.chain().depth() > 1 ? ": is a child of another image" : ": holds data")
-                            + "; give --overwrite to replace its content");
-        }
+                            + "; give --overwrite to replace its content")); } requireSound();
         enter(Phase.COPYING);
         attach();
     }
 
     /**
-     * Switches the disk over, once it is in step. Nothing else may pause or close it meanwhile. On failure the mirror ends.
+     * Switches the disk over, once it is in step. Nothing else may pause or close it meanwhile. A failure of either image ends the mirror.
      *
      * @param needsNote whether to fail if a {@link MoveNote} belongs beside the leaf, and cannot be written
      */
     public CompletableFuture<Void> pivot(boolean needsNote) {
         // Each flush while clients go on leaves less for the next, and they wait only for the last.
-        CompletableFuture<Void> switched = Steps.attempt(this::requireInStep)
+        return Steps.attempt(this::requireInStep)
                 .thenCompose(_ -> flushBoth())
                 .thenCompose(_ -> flushBoth())
                 .thenCompose(_ -> disk.whileDrained(
                         "pivot", () -> flushBoth().thenCompose(_ -> Steps.attempt(() -> switchOver(needsNote)))))
                 .thenRun(() -> end(Phase.SWITCHED))
-                .whenComplete(this::failIfFailed);
-        return switched.exceptionallyCompose(_ -> ended().thenCompose(_ -> Steps.attempt(this::requireSound)));
+                // By the end of the turn, a failure that ends the mirror has done so.
+.whenCompleteAsync((_, _) -> {}, disk.loop())
+.exceptionallyCompose(cause -> phase().isOver() ? ended().thenCompose(_ -> Steps.attempt(this::requireSound)) : CompletableFuture.failedFuture(cause));
     }
 
     private void requireInStep() throws DiskException {
@@ -152,7 +150,7 @@ public final class Move extends OpenFollower {
     }
 
     private CompletableFuture<Void> flushBoth() {
-        return CompletableFuture.allOf(disk.flushLayer(0), tether.flush());
+        return CompletableFuture.allOf(disk.flushLayer(0), tether.flush()).whenComplete(this::failIfFailed);
     }
 
     @Override

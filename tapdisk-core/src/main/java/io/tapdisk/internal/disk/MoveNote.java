@@ -1,5 +1,7 @@
 package io.tapdisk.internal.disk;
 
+import io.tapdisk.driver.Access;
+
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.tapdisk.DiskException;
@@ -8,10 +10,13 @@ import io.tapdisk.internal.file.FileStorage;
 import io.tapdisk.internal.util.Log;
 import java.nio.file.Path;
 
-/** The file beside an image that says where its disk has gone. After a power cut, nothing else would. */
+/** The files that say which of two images has a disk that was moved. After a power cut, nothing else would. */
 public final class MoveNote {
     private static final String SUFFIX = ".tapdisk-moved";
-    private static final int RETRY_MILLIS = 1000;
+    /** Beside a secondary image, since a leaf that is out of space has no room for a note. */
+private static final String TAKEOVER_SUFFIX = ".tapdisk-took-over";
+
+private static final int RETRY_MILLIS = 1000;
 
     private MoveNote() {}
 
@@ -23,15 +28,15 @@ public final class MoveNote {
         return leaf.identities().findAny().isPresent() && !leaf.file().isBlockDevice();
     }
 
-    static void write(Disk disk, ImageName target) throws DiskException {
-        disk.environment()
-                .storage()
-                .create(beside(disk.name()), file -> file.writeNow(0, (target + "\n").getBytes(UTF_8)));
-    }
+    static Path ofTakeover(ImageName secondary) { return Path.of(secondary.location() + TAKEOVER_SUFFIX); }
+
+static void write(Disk disk, Path note, ImageName other) throws DiskException {
+disk.environment().storage().create(note, file -> file.writeNow(0, (other + "\n").getBytes(UTF_8)));
+}
 
     /** Removes the note of an image that a disk runs on, or is about to. */
     static void erase(Layer leaf, FileStorage storage) throws DiskException {
-        if (fitsBeside(leaf) && storage.locate(beside(leaf.name())).isPresent()) {
+        if (fitsBeside(leaf) && leaf.access() == Access.WRITE && storage.locate(beside(leaf.name())).isPresent()) {
             storage.removeDurably(beside(leaf.name()));
         }
     }
@@ -45,15 +50,15 @@ public final class MoveNote {
         }
     }
 
-    /** Takes back a note that may have been written. It keeps trying while the disk runs on that image. */
-    static void retract(Disk disk, ImageName source) {
+    /** Takes back a note that may have been written. It keeps trying while the disk runs on {@code source}. */
+    static void retract(Disk disk, ImageName source, Path note) {
         try {
             if (disk.name().equals(source) && disk.leafIdentity().isPresent() && disk.state() != Disk.State.CLOSED) {
-                disk.environment().storage().removeDurably(beside(source));
+                disk.environment().storage().removeDurably(note);
             }
         } catch (DiskException e) {
             Log.warn(e.getMessage());
-            disk.loop().timer(() -> retract(disk, source)).start(RETRY_MILLIS);
+            disk.loop().timer(() -> retract(disk, source, note)).start(RETRY_MILLIS);
         }
     }
 }

@@ -97,13 +97,13 @@ abstract class OpenFollower extends Follower {
     final void switchOver(boolean needsNote) throws DiskException {
         requireSound();
         Chain chain = image.chain();
-        chain.requireNamesIntact();
+        try { chain.requireNamesIntact(); } catch (DiskException e) { fail(e); throw e; }
         MoveNote.erase(chain.layer(0), disk.environment().storage());
         if (disk.isReadOnly()) {
             chain.image(0).freeze();
         }
         ImageName source = disk.name();
-        boolean noting = MoveNote.fitsBeside(disk.path().chain().layer(0)) && !chain.isVolatile();
+        boolean noting = MoveNote.fitsBeside(disk.path().chain().layer(0)) && !chain.isVolatile() && !disk.isReadOnly();
         try {
             if (noting) {
                 writeNote(needsNote);
@@ -111,7 +111,7 @@ abstract class OpenFollower extends Follower {
             disk.switchTo(chain);
         } catch (DiskException e) {
             if (noting) {
-                MoveNote.retract(disk, source);
+                MoveNote.retract(disk, source, MoveNote.beside(source));
             }
             throw e;
         }
@@ -124,13 +124,13 @@ abstract class OpenFollower extends Follower {
 
     private void writeNote(boolean needed) throws DiskException {
         try {
-            MoveNote.write(disk, target());
+            MoveNote.write(disk, MoveNote.beside(disk.name()), target());
         } catch (DiskException e) {
             if (needed) {
                 throw new DiskException(
                         e.errno(),
                         e.getMessage()
-                                + "; to do without that note, mirror without --pivot, name the target in the disk's configuration, and then pivot");
+                                + "; the mirror is still in step: name it in the disk's configuration, and pivot again to do without that note");
             }
             Log.warn(e.getMessage());
         }

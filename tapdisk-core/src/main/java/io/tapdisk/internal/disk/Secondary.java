@@ -1,5 +1,7 @@
 package io.tapdisk.internal.disk;
 
+import io.tapdisk.internal.file.FileStorage;
+
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
@@ -29,38 +31,33 @@ public final class Secondary extends OpenFollower {
     public static CompletableFuture<Void> resume(Disk disk, ImageName leaf, MirrorTarget image, boolean standby) {
         Chain chain = image.chain();
         boolean isChild = chain.depth() > 1;
-        CompletableFuture<Boolean> blankness =
-                standby || isChild ? Blankness.ofLeaf(chain, disk.loop()) : CompletableFuture.completedFuture(false);
-        return blankness
-                .thenCompose(blank -> {
-                    if (standby && !blank) {
-                        return CompletableFuture.<Void>failedFuture(
-                                new DiskException(
-                                        Errno.EEXIST,
-                                        image.name()
-                                                + ": holds data, so it cannot be a standby; if the disk has failed over to it, open it as the disk"));
-                    } else if (standby
-                            && isChild
-                            && disk.environment()
-                                    .storage()
-                                    .isSameFile(
-                                            Path.of(leaf.location()),
-                                            Path.of(chain.layer(1).name().location()))) {
-                        return image.close(true)
-                                .thenCompose(_ -> Steps.attempt(() -> resumeUnderChild(disk, leaf, image.name())));
-                    }
-                    return (isChild && !blank
-                                    ? isEmptySibling(disk, leaf, chain)
-                                    : CompletableFuture.completedFuture(false))
-                            .thenCompose(empty -> empty
-                                    ? image.close(true)
-                                            .thenCompose(_ -> Steps.attempt(() -> resumeOn(disk, image.name())))
-                                    : Steps.attempt(() -> disk.resume(
-                                            leaf, () -> new Secondary(disk, image, standby, blank).begin())));
-                })
-                .exceptionallyCompose(
-                        failure -> image.close(true).thenCompose(_ -> CompletableFuture.failedFuture(failure)));
-    }
+        FileStorage storage = disk.environment().storage();
+Path note = MoveNote.ofTakeover(image.name());
+boolean tookOver = MoveNote.fitsBeside(chain.layer(0)) && storage.locate(note).isPresent();
+CompletableFuture<Boolean> blankness = standby || isChild || tookOver ? Blankness.ofLeaf(chain, disk.loop()) : CompletableFuture.completedFuture(false);
+return blankness.thenCompose(blank -> Steps.attempt(() -> {
+if (tookOver && !blank) {
+throw new DiskException(Errno.EEXIST, image.name() + ": a disk has failed over to it, as " + note + " says; open it as the disk");
+} else if (standby && !blank) { throw new DiskException(Errno.EEXIST, image.name() + ": holds data, so it cannot be a standby");
+} else if (tookOver) { storage.removeDurably(note); }
+}).thenCompose(_ -> resume(disk, leaf, image, standby, blank)))
+.exceptionallyCompose(failure -> image.close(true).thenCompose(_ -> CompletableFuture.failedFuture(failure)));
+}
+
+private static CompletableFuture<Void> resume(Disk disk, ImageName leaf, MirrorTarget image, boolean standby, boolean blank) {
+Chain chain = image.chain();
+boolean isChild = chain.depth() > 1;
+if (standby && isChild && isSameFile(disk, leaf, chain.layer(1).name())) {
+return image.close(true).thenCompose(_ -> Steps.attempt(() -> resumeUnderChild(disk, leaf, image.name())));
+}
+return (isChild && !blank ? isEmptySibling(disk, leaf, chain) : CompletableFuture.completedFuture(false)).thenCompose(empty -> empty
+? image.close(true).thenCompose(_ -> Steps.attempt(() -> resumeOn(disk, image.name())))
+: Steps.attempt(() -> disk.resume(leaf, () -> new Secondary(disk, image, standby, blank).begin())));
+}
+
+private static boolean isSameFile(Disk disk, ImageName one, ImageName other) {
+return disk.environment().storage().isSameFile(Path.of(one.location()), Path.of(other.location()));
+}
 
     private void begin() {
         disk.setFollower(Optional.of(this));
@@ -82,8 +79,19 @@ public final class Secondary extends OpenFollower {
         return disk.flushLayer(0)
                 .exceptionally(_ -> null)
                 .thenCompose(_ -> copy(depth, wasBlank && image.chain().depth() == 1))
-                .thenCompose(_ -> Steps.attempt(() -> switchOver(false)));
-    }
+                .thenCompose(_ -> Steps.attempt(this::takeCharge)); }
+
+private void takeCharge() throws DiskException {
+if (!MoveNote.fitsBeside(image.chain().layer(0))) { switchOver(false); return; }
+Path note = MoveNote.ofTakeover(target());
+try {
+MoveNote.write(disk, note, disk.name());
+switchOver(false);
+} catch (DiskException e) {
+MoveNote.retract(disk, disk.name(), note);
+throw e;
+}
+}
 
     private static boolean haveSameAncestors(Chain one, Chain other) {
         List<String> ancestors = one.part(1, one.depth()).identities();
@@ -125,9 +133,7 @@ public final class Secondary extends OpenFollower {
                                 || layer.image().size() != disk.size()
                                 || layer.image()
                                         .parent()
-                                        .filter(parent -> environment
-                                                .storage()
-                                                .isSameFile(Path.of(parent.location()), Path.of(leaf.location())))
+                                        .filter(parent -> isSameFile(disk, parent, leaf))
                                         .isEmpty()) {
                             throw new DiskException(
                                     Errno.EINVAL, child + ": is no longer a child of " + leaf.location());
