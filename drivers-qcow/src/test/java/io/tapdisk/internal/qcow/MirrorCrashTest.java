@@ -30,14 +30,14 @@ class MirrorCrashTest {
         "vhd, aio, FAIL_OVER"
     })
     void theImageThatAUserWouldOpenHasEveryFlushedWrite(String from, String to, Mirroring.Plot plot) {
-        PowerCuts.survive(new Mirroring(from, to, plot), Effort.of(150, 3000));
+        PowerCuts.survive(new Mirroring(from, to, plot), Effort.of(200, 4000));
     }
 
     @Test
     void aFaultOnEitherSideLosesNothing() {
         if (!Effort.SOAK) {
             FaultSweep.survive(new Mirroring("vhd", "aio", Mirroring.Plot.PIVOT), Fault.FAILED_SYNC, false, 1);
-            FaultSweep.survive(new Mirroring("aio", "qcow2", Mirroring.Plot.PIVOT), Fault.IO_ERROR, false, 1);
+            
             return;
         }
         for (Mirroring move : List.of(

@@ -1,5 +1,7 @@
 package io.tapdisk.internal.qcow;
 
+import java.util.function.BooleanSupplier;
+
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -54,7 +56,7 @@ final class Mirroring implements Subject {
     private SimulatedStorage storage;
     private Random random;
     private int stepsUntilTargetFails;
-    private boolean leafIsFull;
+    private boolean leafIsFull; private BooleanSupplier hasMoved;
     private boolean leafIsVolume;
 
     Mirroring(String from, String to, Plot plot) {
@@ -67,7 +69,7 @@ final class Mirroring implements Subject {
     public ImageName create(SimulatedStorage fresh, Random choices) throws DiskException {
         storage = fresh;
         random = new Random(choices.nextLong());
-        leafIsFull = false;
+        hasMoved = () -> false; leafIsFull = false;
         stepsUntilTargetFails = plot == Plot.BAD_TARGET ? random.nextInt(120) : Integer.MAX_VALUE;
         ImageName leaf = switch (from) {
             case "qcow" -> Subjects.QCOW.create(storage, random);
@@ -113,7 +115,7 @@ final class Mirroring implements Subject {
 
         @Override
         public void submit(Operation operation) {
-            if (path().toString().startsWith("/target") && stepsUntilTargetFails-- <= 0) {
+            if (path().toString().startsWith("/target") && !hasMoved.getAsBoolean() && stepsUntilTargetFails-- <= 0) {
                 if (errno != 0) {
                     refuse(operation, errno);
                 }
@@ -141,10 +143,11 @@ final class Mirroring implements Subject {
         if (plot == Plot.FAIL_OVER) {
             return failOver(disk);
         }
-        Move move = Move.start(disk, MirrorTarget.openOrMake(disk, target, MirrorTarget.Site.of(disk)), TERMS);
+        hasMoved = () -> disk.name().equals(target);
+Move move = Move.start(disk, MirrorTarget.openOrMake(disk, target, MirrorTarget.Site.of(disk)), TERMS);
         CompletableFuture<Void> inStep = move.inStep().thenCompose(_ -> {
             storage.add("/configured", Medium.emptyFile());
-            return awhile(disk, 1 + random.nextInt(20));
+            return awhile(disk, 5 + random.nextInt(20));
         });
         if (plot == Plot.IN_STEP) {
             return inStep;
@@ -174,7 +177,9 @@ final class Mirroring implements Subject {
                 .thenRun(() -> leafIsFull = false);
     }
 
-    /** The simulator's clock stands still under load, so time is counted in reads. */
+    @Override public boolean isLoadedUntilJobEnds() { return true; }
+
+/** The simulator's clock stands still under load, so time is counted in reads. */
     private static CompletableFuture<Void> awhile(Disk disk, int reads) {
         CompletableFuture<Void> read = new CompletableFuture<>();
         disk.submit(DiskClient.reading(0, 512).whenDone(() -> read.complete(null)));

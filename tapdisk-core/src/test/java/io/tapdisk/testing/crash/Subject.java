@@ -34,7 +34,10 @@ public interface Subject {
         return CompletableFuture.completedFuture(disk);
     }
 
-    /** Returns what a user would open after a crash, when the disk was running on {@code image}. */
+    /** Returns true for a job whose last steps matter most, and which might otherwise take them with no client. */
+default boolean isLoadedUntilJobEnds() { return false; }
+
+/** Returns what a user would open after a crash, when the disk was running on {@code image}. */
     default ImageName afterCrash(SimulatedStorage survivor, ImageName image) {
         return image;
     }

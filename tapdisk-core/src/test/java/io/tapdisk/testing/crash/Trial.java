@@ -70,7 +70,7 @@ final class Trial {
     /** Returns every call, answered. The job starts during the middle batch, and has ended. */
     List<DiskClient.Call> run(int batches) {
         List<DiskClient.Call> calls = new ArrayList<>();
-        for (int batch = 0; batch < batches; batch++) {
+        for (int batch = 0; batch < batches || (subject.isLoadedUntilJobEnds() && !job.isDone()); batch++) {
             calls.addAll(load.runBatch(40, batch == batches / 2 ? this::startJob : () -> {}));
         }
         client.disk().loop().runUntil(job::isDone);
