@@ -37,7 +37,7 @@ class MirrorCrashTest {
     void aFaultOnEitherSideLosesNothing() {
         if (!Effort.SOAK) {
             FaultSweep.survive(new Mirroring("vhd", "aio", Mirroring.Plot.PIVOT), Fault.FAILED_SYNC, false, 1);
-            
+
             return;
         }
         for (Mirroring move : List.of(

@@ -1,7 +1,5 @@
 package io.tapdisk.internal.qcow;
 
-import java.util.function.BooleanSupplier;
-
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -30,6 +28,7 @@ import java.util.List;
 import java.util.Optional;
 import java.util.Random;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.BooleanSupplier;
 
 /** A disk that gets a second image under load, for the crash simulator. It holds the state of the trial that it made last. */
 final class Mirroring implements Subject {
@@ -56,7 +55,8 @@ final class Mirroring implements Subject {
     private SimulatedStorage storage;
     private Random random;
     private int stepsUntilTargetFails;
-    private boolean leafIsFull; private BooleanSupplier hasMoved;
+    private boolean leafIsFull;
+    private BooleanSupplier hasMoved;
     private boolean leafIsVolume;
 
     Mirroring(String from, String to, Plot plot) {
@@ -69,7 +69,8 @@ final class Mirroring implements Subject {
     public ImageName create(SimulatedStorage fresh, Random choices) throws DiskException {
         storage = fresh;
         random = new Random(choices.nextLong());
-        hasMoved = () -> false; leafIsFull = false;
+        hasMoved = () -> false;
+        leafIsFull = false;
         stepsUntilTargetFails = plot == Plot.BAD_TARGET ? random.nextInt(120) : Integer.MAX_VALUE;
         ImageName leaf = switch (from) {
             case "qcow" -> Subjects.QCOW.create(storage, random);
@@ -144,7 +145,7 @@ final class Mirroring implements Subject {
             return failOver(disk);
         }
         hasMoved = () -> disk.name().equals(target);
-Move move = Move.start(disk, MirrorTarget.openOrMake(disk, target, MirrorTarget.Site.of(disk)), TERMS);
+        Move move = Move.start(disk, MirrorTarget.openOrMake(disk, target, MirrorTarget.Site.of(disk)), TERMS);
         CompletableFuture<Void> inStep = move.inStep().thenCompose(_ -> {
             storage.add("/configured", Medium.emptyFile());
             return awhile(disk, 5 + random.nextInt(20));
@@ -177,9 +178,12 @@ Move move = Move.start(disk, MirrorTarget.openOrMake(disk, target, MirrorTarget.
                 .thenRun(() -> leafIsFull = false);
     }
 
-    @Override public boolean isLoadedUntilJobEnds() { return true; }
+    @Override
+    public boolean isLoadedUntilJobEnds() {
+        return true;
+    }
 
-/** The simulator's clock stands still under load, so time is counted in reads. */
+    /** The simulator's clock stands still under load, so time is counted in reads. */
     private static CompletableFuture<Void> awhile(Disk disk, int reads) {
         CompletableFuture<Void> read = new CompletableFuture<>();
         disk.submit(DiskClient.reading(0, 512).whenDone(() -> read.complete(null)));
@@ -201,7 +205,7 @@ Move move = Move.start(disk, MirrorTarget.openOrMake(disk, target, MirrorTarget.
             case IN_STEP -> survivor.medium("/target") != null;
             case OVERWRITE -> survivor.medium("/configured") != null;
             case FAIL_OVER -> survivor.medium("/target.tapdisk-took-over") != null;
-default -> note != null;
+            default -> note != null;
         };
         return takesTarget ? target : new ImageName(from.equals("qcow2") ? Subjects.LEAF.type() : from, "/leaf");
     }

@@ -116,10 +116,16 @@ public final class Move extends OpenFollower {
     }
 
     private void begin(boolean blank) throws DiskException {
-        if (!blank && !terms.overwrites()) { end(Phase.CANCELLED, new DiskException(
-                    Errno.EEXIST,
-                    target().location() + (image.chain().depth() > 1 ? ": is a child of another image" : ": holds data")
-                            + "; give --overwrite to replace its content")); } requireSound();
+        if (!blank && !terms.overwrites()) {
+            end(
+                    Phase.CANCELLED,
+                    new DiskException(
+                            Errno.EEXIST,
+                            target().location()
+                                    + (image.chain().depth() > 1 ? ": is a child of another image" : ": holds data")
+                                    + "; give --overwrite to replace its content"));
+        }
+        requireSound();
         enter(Phase.COPYING);
         attach();
     }
@@ -138,8 +144,10 @@ public final class Move extends OpenFollower {
                         "pivot", () -> flushBoth().thenCompose(_ -> Steps.attempt(() -> switchOver(needsNote)))))
                 .thenRun(() -> end(Phase.SWITCHED))
                 // By the end of the turn, a failure that ends the mirror has done so.
-.whenCompleteAsync((_, _) -> {}, disk.loop())
-.exceptionallyCompose(cause -> phase().isOver() ? ended().thenCompose(_ -> Steps.attempt(this::requireSound)) : CompletableFuture.failedFuture(cause));
+                .whenCompleteAsync((_, _) -> {}, disk.loop())
+                .exceptionallyCompose(cause -> phase().isOver()
+                        ? ended().thenCompose(_ -> Steps.attempt(this::requireSound))
+                        : CompletableFuture.failedFuture(cause));
     }
 
     private void requireInStep() throws DiskException {

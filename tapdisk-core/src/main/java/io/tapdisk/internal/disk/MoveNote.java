@@ -1,11 +1,10 @@
 package io.tapdisk.internal.disk;
 
-import io.tapdisk.driver.Access;
-
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.ImageName;
+import io.tapdisk.driver.Access;
 import io.tapdisk.internal.file.FileStorage;
 import io.tapdisk.internal.util.Log;
 import java.nio.file.Path;
@@ -14,9 +13,9 @@ import java.nio.file.Path;
 public final class MoveNote {
     private static final String SUFFIX = ".tapdisk-moved";
     /** Beside a secondary image, since a leaf that is out of space has no room for a note. */
-private static final String TAKEOVER_SUFFIX = ".tapdisk-took-over";
+    private static final String TAKEOVER_SUFFIX = ".tapdisk-took-over";
 
-private static final int RETRY_MILLIS = 1000;
+    private static final int RETRY_MILLIS = 1000;
 
     private MoveNote() {}
 
@@ -28,15 +27,19 @@ private static final int RETRY_MILLIS = 1000;
         return leaf.identities().findAny().isPresent() && !leaf.file().isBlockDevice();
     }
 
-    static Path ofTakeover(ImageName secondary) { return Path.of(secondary.location() + TAKEOVER_SUFFIX); }
+    static Path ofTakeover(ImageName secondary) {
+        return Path.of(secondary.location() + TAKEOVER_SUFFIX);
+    }
 
-static void write(Disk disk, Path note, ImageName other) throws DiskException {
-disk.environment().storage().create(note, file -> file.writeNow(0, (other + "\n").getBytes(UTF_8)));
-}
+    static void write(Disk disk, Path note, ImageName other) throws DiskException {
+        disk.environment().storage().create(note, file -> file.writeNow(0, (other + "\n").getBytes(UTF_8)));
+    }
 
     /** Removes the note of an image that a disk runs on, or is about to. */
     static void erase(Layer leaf, FileStorage storage) throws DiskException {
-        if (fitsBeside(leaf) && leaf.access() == Access.WRITE && storage.locate(beside(leaf.name())).isPresent()) {
+        if (fitsBeside(leaf)
+                && leaf.access() == Access.WRITE
+                && storage.locate(beside(leaf.name())).isPresent()) {
             storage.removeDurably(beside(leaf.name()));
         }
     }

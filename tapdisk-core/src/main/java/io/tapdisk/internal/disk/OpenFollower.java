@@ -97,7 +97,12 @@ abstract class OpenFollower extends Follower {
     final void switchOver(boolean needsNote) throws DiskException {
         requireSound();
         Chain chain = image.chain();
-        try { chain.requireNamesIntact(); } catch (DiskException e) { fail(e); throw e; }
+        try {
+            chain.requireNamesIntact();
+        } catch (DiskException e) {
+            fail(e);
+            throw e;
+        }
         MoveNote.erase(chain.layer(0), disk.environment().storage());
         if (disk.isReadOnly()) {
             chain.image(0).freeze();

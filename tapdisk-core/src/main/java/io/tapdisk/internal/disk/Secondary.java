@@ -1,12 +1,11 @@
 package io.tapdisk.internal.disk;
 
-import io.tapdisk.internal.file.FileStorage;
-
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
 import io.tapdisk.driver.Access;
 import io.tapdisk.internal.file.ChildMaker;
+import io.tapdisk.internal.file.FileStorage;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
@@ -32,32 +31,48 @@ public final class Secondary extends OpenFollower {
         Chain chain = image.chain();
         boolean isChild = chain.depth() > 1;
         FileStorage storage = disk.environment().storage();
-Path note = MoveNote.ofTakeover(image.name());
-boolean tookOver = MoveNote.fitsBeside(chain.layer(0)) && storage.locate(note).isPresent();
-CompletableFuture<Boolean> blankness = standby || isChild || tookOver ? Blankness.ofLeaf(chain, disk.loop()) : CompletableFuture.completedFuture(false);
-return blankness.thenCompose(blank -> Steps.attempt(() -> {
-if (tookOver && !blank) {
-throw new DiskException(Errno.EEXIST, image.name() + ": a disk has failed over to it, as " + note + " says; open it as the disk");
-} else if (standby && !blank) { throw new DiskException(Errno.EEXIST, image.name() + ": holds data, so it cannot be a standby");
-} else if (tookOver) { storage.removeDurably(note); }
-}).thenCompose(_ -> resume(disk, leaf, image, standby, blank)))
-.exceptionallyCompose(failure -> image.close(true).thenCompose(_ -> CompletableFuture.failedFuture(failure)));
-}
+        Path note = MoveNote.ofTakeover(image.name());
+        boolean tookOver =
+                MoveNote.fitsBeside(chain.layer(0)) && storage.locate(note).isPresent();
+        CompletableFuture<Boolean> blankness = standby || isChild || tookOver
+                ? Blankness.ofLeaf(chain, disk.loop())
+                : CompletableFuture.completedFuture(false);
+        return blankness
+                .thenCompose(blank -> Steps.attempt(() -> {
+                            if (tookOver && !blank) {
+                                throw new DiskException(
+                                        Errno.EEXIST,
+                                        image.name() + ": a disk has failed over to it, as " + note
+                                                + " says; open it as the disk");
+                            } else if (standby && !blank) {
+                                throw new DiskException(
+                                        Errno.EEXIST, image.name() + ": holds data, so it cannot be a standby");
+                            } else if (tookOver) {
+                                storage.removeDurably(note);
+                            }
+                        })
+                        .thenCompose(_ -> resume(disk, leaf, image, standby, blank)))
+                .exceptionallyCompose(
+                        failure -> image.close(true).thenCompose(_ -> CompletableFuture.failedFuture(failure)));
+    }
 
-private static CompletableFuture<Void> resume(Disk disk, ImageName leaf, MirrorTarget image, boolean standby, boolean blank) {
-Chain chain = image.chain();
-boolean isChild = chain.depth() > 1;
-if (standby && isChild && isSameFile(disk, leaf, chain.layer(1).name())) {
-return image.close(true).thenCompose(_ -> Steps.attempt(() -> resumeUnderChild(disk, leaf, image.name())));
-}
-return (isChild && !blank ? isEmptySibling(disk, leaf, chain) : CompletableFuture.completedFuture(false)).thenCompose(empty -> empty
-? image.close(true).thenCompose(_ -> Steps.attempt(() -> resumeOn(disk, image.name())))
-: Steps.attempt(() -> disk.resume(leaf, () -> new Secondary(disk, image, standby, blank).begin())));
-}
+    private static CompletableFuture<Void> resume(
+            Disk disk, ImageName leaf, MirrorTarget image, boolean standby, boolean blank) {
+        Chain chain = image.chain();
+        boolean isChild = chain.depth() > 1;
+        if (standby && isChild && isSameFile(disk, leaf, chain.layer(1).name())) {
+            return image.close(true).thenCompose(_ -> Steps.attempt(() -> resumeUnderChild(disk, leaf, image.name())));
+        }
+        return (isChild && !blank ? isEmptySibling(disk, leaf, chain) : CompletableFuture.completedFuture(false))
+                .thenCompose(empty -> empty
+                        ? image.close(true).thenCompose(_ -> Steps.attempt(() -> resumeOn(disk, image.name())))
+                        : Steps.attempt(
+                                () -> disk.resume(leaf, () -> new Secondary(disk, image, standby, blank).begin())));
+    }
 
-private static boolean isSameFile(Disk disk, ImageName one, ImageName other) {
-return disk.environment().storage().isSameFile(Path.of(one.location()), Path.of(other.location()));
-}
+    private static boolean isSameFile(Disk disk, ImageName one, ImageName other) {
+        return disk.environment().storage().isSameFile(Path.of(one.location()), Path.of(other.location()));
+    }
 
     private void begin() {
         disk.setFollower(Optional.of(this));
@@ -79,19 +94,23 @@ return disk.environment().storage().isSameFile(Path.of(one.location()), Path.of(
         return disk.flushLayer(0)
                 .exceptionally(_ -> null)
                 .thenCompose(_ -> copy(depth, wasBlank && image.chain().depth() == 1))
-                .thenCompose(_ -> Steps.attempt(this::takeCharge)); }
+                .thenCompose(_ -> Steps.attempt(this::takeCharge));
+    }
 
-private void takeCharge() throws DiskException {
-if (!MoveNote.fitsBeside(image.chain().layer(0))) { switchOver(false); return; }
-Path note = MoveNote.ofTakeover(target());
-try {
-MoveNote.write(disk, note, disk.name());
-switchOver(false);
-} catch (DiskException e) {
-MoveNote.retract(disk, disk.name(), note);
-throw e;
-}
-}
+    private void takeCharge() throws DiskException {
+        if (!MoveNote.fitsBeside(image.chain().layer(0))) {
+            switchOver(false);
+            return;
+        }
+        Path note = MoveNote.ofTakeover(target());
+        try {
+            MoveNote.write(disk, note, disk.name());
+            switchOver(false);
+        } catch (DiskException e) {
+            MoveNote.retract(disk, disk.name(), note);
+            throw e;
+        }
+    }
 
     private static boolean haveSameAncestors(Chain one, Chain other) {
         List<String> ancestors = one.part(1, one.depth()).identities();

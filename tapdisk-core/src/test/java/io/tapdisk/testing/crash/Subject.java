@@ -35,9 +35,11 @@ public interface Subject {
     }
 
     /** Returns true for a job whose last steps matter most, and which might otherwise take them with no client. */
-default boolean isLoadedUntilJobEnds() { return false; }
+    default boolean isLoadedUntilJobEnds() {
+        return false;
+    }
 
-/** Returns what a user would open after a crash, when the disk was running on {@code image}. */
+    /** Returns what a user would open after a crash, when the disk was running on {@code image}. */
     default ImageName afterCrash(SimulatedStorage survivor, ImageName image) {
         return image;
     }

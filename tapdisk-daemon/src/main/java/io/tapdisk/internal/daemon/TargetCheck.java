@@ -55,7 +55,8 @@ final class TargetCheck {
     private static boolean leadsBackTo(Description disk, ImageName target) {
         Path node = Path.of(disk.node());
         Path path = Path.of(target.location());
-        if (List.of(disk.nbdUri(), disk.address()).contains(target.location()) || FileStatus.isSameFile(path, node)
+        if (List.of(disk.nbdUri(), disk.address()).contains(target.location())
+                || FileStatus.isSameFile(path, node)
                 || disk.nbdUri().endsWith("socket=" + target.location())) {
             return true;
         }
