@@ -84,9 +84,8 @@ final class Scheduler implements Connection.User {
             return;
         }
         dropIfFailed();
-        if (!backlog.hasPromises()) {
-            finishAll(flushes, 0);
-        }
+        // A change whose request has failed is still to be made, and that must not come after a pause or a snapshot.
+if (!backlog.hasPromises() && !isBehind()) { finishAll(flushes, 0); }
         Transmission wire = line.wire();
         if (wire != null) {
             if (replay(wire)) {
@@ -94,7 +93,7 @@ final class Scheduler implements Connection.User {
             }
             line.send();
         }
-        boolean hasWork = !jobs.isEmpty() || ((mustReplay || isReplaying) && !backlog.isEmpty());
+        boolean hasWork = !jobs.isEmpty() || isBehind();
         if (hasWork) {
             line.dialIfDue();
         }
@@ -103,7 +102,10 @@ final class Scheduler implements Connection.User {
         }
     }
 
-    /** Returns true once the server has all of the backlog. */
+    /** Returns true while the server may lack some of the backlog. */
+private boolean isBehind() { return (mustReplay || isReplaying) && !backlog.isEmpty(); }
+
+/** Returns true once the server has all of the backlog. */
     private boolean replay(Transmission wire) {
         if (mustReplay) {
             if (!wire.isIdle() || jobs.now() < replayTick) {
@@ -304,7 +306,7 @@ final class Scheduler implements Connection.User {
         jobs.tick();
         line.tick();
         Transmission wire = line.wire();
-        line.strays().tick(wire != null && (wire.isIdle() || !(mustReplay || isReplaying)));
+        line.strays().tick(wire != null && (wire.isIdle() || !isBehind()));
         dropIfFailed();
         for (Job job = jobs.overdue(); job != null; job = jobs.overdue()) {
             expire(job);
@@ -321,8 +323,8 @@ final class Scheduler implements Connection.User {
     }
 
     private void expire(Job job) {
-        if (job.queue == null && job.change == null) {
-            // Its data must not come once the buffer has been given back.
+        if (job.queue == null && (job.change == null || !isBehind())) {
+// A read's data must not come once its buffer has been given back, and a change must be left to the replay.
             line.fail(new DiskException(Errno.ETIMEDOUT, "the server is too late with " + job));
             dropIfFailed();
         }

@@ -250,7 +250,17 @@ class ReconnectTest {
         assertThat(rig.server.durable[0]).isEqualTo((byte) 9);
     }
 
-    @Test
+    @Test void aFlushLeavesNoFailedWriteToBeMadeAfterIt() throws DiskException {
+Rig rig = new Rig(new ModelServer(new Random(1)), TIMEOUT);
+Call write = rig.submit(DiskClient.writing(0, DiskClient.filled(SECTOR, 9)));
+rig.step();
+rig.server.restart(25_000);
+while (!write.isDone()) { rig.step(); }
+assertThat(write.errno()).isEqualTo(Errno.EIO);
+assertThat(rig.flush()).isZero();
+assertThat(rig.server.durable[0]).isEqualTo((byte) 9); }
+
+@Test
     void withoutATimeoutAnErrorIsPassedOnAtOnceAndTheNextFlushIsStillTrue() throws DiskException {
         Rig rig = withUnflushedWrite(Duration.ZERO);
         rig.server.flushesToFail = 1;
