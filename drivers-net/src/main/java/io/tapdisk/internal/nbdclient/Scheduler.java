@@ -85,7 +85,9 @@ final class Scheduler implements Connection.User {
         }
         dropIfFailed();
         // A change whose request has failed is still to be made, and that must not come after a pause or a snapshot.
-if (!backlog.hasPromises() && !isBehind()) { finishAll(flushes, 0); }
+        if (!backlog.hasPromises() && !isBehind()) {
+            finishAll(flushes, 0);
+        }
         Transmission wire = line.wire();
         if (wire != null) {
             if (replay(wire)) {
@@ -103,9 +105,11 @@ if (!backlog.hasPromises() && !isBehind()) { finishAll(flushes, 0); }
     }
 
     /** Returns true while the server may lack some of the backlog. */
-private boolean isBehind() { return (mustReplay || isReplaying) && !backlog.isEmpty(); }
+    private boolean isBehind() {
+        return (mustReplay || isReplaying) && !backlog.isEmpty();
+    }
 
-/** Returns true once the server has all of the backlog. */
+    /** Returns true once the server has all of the backlog. */
     private boolean replay(Transmission wire) {
         if (mustReplay) {
             if (!wire.isIdle() || jobs.now() < replayTick) {
@@ -324,7 +328,7 @@ private boolean isBehind() { return (mustReplay || isReplaying) && !backlog.isEm
 
     private void expire(Job job) {
         if (job.queue == null && (job.change == null || !isBehind())) {
-// A read's data must not come once its buffer has been given back, and a change must be left to the replay.
+            // A read's data must not come once its buffer has been given back, and a change must be left to the replay.
             line.fail(new DiskException(Errno.ETIMEDOUT, "the server is too late with " + job));
             dropIfFailed();
         }

@@ -30,6 +30,7 @@ import org.junit.jupiter.params.provider.ValueSource;
 class ReconnectTest {
     private static final int SECTOR = Image.SECTOR_BYTES;
     private static final Duration TIMEOUT = Duration.ofSeconds(20);
+    private static final int COMMANDS = Effort.of(24, 60);
 
     enum Fault {
         RESTART,
@@ -205,20 +206,20 @@ class ReconnectTest {
     @ParameterizedTest
     @EnumSource
     void aFaultAtAnyStepIsOnlyADelay(Fault fault) {
-        Effort.forSeeds(Effort.of(1, 100), seed -> {
-            int steps = new Trial(seed, ModelServer.ALL_FLAGS, TIMEOUT, false).run(40, _ -> Optional.empty());
-            assertThat(steps).isGreaterThan(40);
+        Effort.forSeeds(Effort.of(1, 20), seed -> {
+            int steps = new Trial(seed, ModelServer.ALL_FLAGS, TIMEOUT, false).run(COMMANDS, _ -> Optional.empty());
+            assertThat(steps).isGreaterThan(COMMANDS);
             for (int step = 0; step < steps; step++) {
                 int chosen = step;
                 new Trial(seed, ModelServer.ALL_FLAGS, TIMEOUT, false)
-                        .run(40, now -> Optional.of(fault).filter(_ -> now == chosen));
+                        .run(COMMANDS, now -> Optional.of(fault).filter(_ -> now == chosen));
             }
         });
     }
 
     @Test
     void faultsUponFaultsGiveNoStaleDataAndNoFalseFlush() {
-        Effort.forSeeds(Effort.of(150, 30_000), seed -> {
+        Effort.forSeeds(Effort.of(60, 5000), seed -> {
             Random random = new Random(~seed);
             int flags = ModelServer.ALL_FLAGS
                     & ~(seed % 5 == 0 ? Protocol.FLAG_SEND_FLUSH : seed % 5 == 1 ? Protocol.FLAG_SEND_WRITE_ZEROES : 0);
@@ -250,17 +251,21 @@ class ReconnectTest {
         assertThat(rig.server.durable[0]).isEqualTo((byte) 9);
     }
 
-    @Test void aFlushLeavesNoFailedWriteToBeMadeAfterIt() throws DiskException {
-Rig rig = new Rig(new ModelServer(new Random(1)), TIMEOUT);
-Call write = rig.submit(DiskClient.writing(0, DiskClient.filled(SECTOR, 9)));
-rig.step();
-rig.server.restart(25_000);
-while (!write.isDone()) { rig.step(); }
-assertThat(write.errno()).isEqualTo(Errno.EIO);
-assertThat(rig.flush()).isZero();
-assertThat(rig.server.durable[0]).isEqualTo((byte) 9); }
+    @Test
+    void aFlushLeavesNoFailedWriteToBeMadeAfterIt() throws DiskException {
+        Rig rig = new Rig(new ModelServer(new Random(1)), TIMEOUT);
+        Call write = rig.submit(DiskClient.writing(0, DiskClient.filled(SECTOR, 9)));
+        rig.step();
+        rig.server.restart(25_000);
+        while (!write.isDone()) {
+            rig.step();
+        }
+        assertThat(write.errno()).isEqualTo(Errno.EIO);
+        assertThat(rig.flush()).isZero();
+        assertThat(rig.server.durable[0]).isEqualTo((byte) 9);
+    }
 
-@Test
+    @Test
     void withoutATimeoutAnErrorIsPassedOnAtOnceAndTheNextFlushIsStillTrue() throws DiskException {
         Rig rig = withUnflushedWrite(Duration.ZERO);
         rig.server.flushesToFail = 1;

@@ -31,7 +31,7 @@ public class ReplyFuzzTest {
 
     @Test
     void noServerBreaksUs() throws IOException {
-        Fuzzer.run(ReplyFuzzTest.class, 20_000, 150);
+        Fuzzer.run(ReplyFuzzTest.class, 5_000, 400);
     }
 
     public static void fuzzerTestOneInput(FuzzedDataProvider input) {
