@@ -21,8 +21,6 @@ final class NettySettings {
                         "true",
                         "io.netty.jfr.enabled",
                         "false",
-                        "jdk.tls.rejectClientInitiatedRenegotiation",
-                        "true",
                         "io.netty.leakDetection.level",
                         "disabled",
                         // Channels' names need not be unique beyond this process, so no network card is looked for.

@@ -25,6 +25,7 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Base64;
 import java.util.List;
+import java.util.Set;
 import java.util.regex.MatchResult;
 import java.util.regex.Pattern;
 
@@ -90,6 +91,10 @@ final class PemFile {
 
     /** Returns the key, once it has proved to be the other half of the one in the certificate. */
     PrivateKey privateKeyFor(PublicKey certified, Path certificate) throws DiskException {
+        if (!Set.of("RSA", "EC").contains(certified.getAlgorithm())) {
+            throw invalid(
+                    "only RSA and EC keys are supported, and " + certificate + " is for " + certified.getAlgorithm());
+        }
         MatchResult block = labelled("PRIVATE KEY", "private key").getFirst();
         if (block.group(1).startsWith("ENCRYPTED") || block.group(2).contains(",ENCRYPTED")) {
             throw invalid("the key is encrypted; store it without a passphrase, readable only by its owner");
@@ -111,8 +116,7 @@ final class PemFile {
         if (key instanceof RSAKey one && certified instanceof RSAKey other) {
             return one.getModulus().equals(other.getModulus());
         }
-        Signature signature =
-                Signature.getInstance(key.getAlgorithm().equals("EC") ? "SHA256withECDSA" : key.getAlgorithm());
+        Signature signature = Signature.getInstance("SHA256withECDSA");
         signature.initSign(key);
         byte[] signed = signature.sign();
         signature.initVerify(certified);

@@ -2,6 +2,7 @@ package io.tapdisk.internal.net;
 
 import io.netty.buffer.ByteBufAllocator;
 import io.netty.handler.ssl.ClientAuth;
+import io.netty.handler.ssl.OpenSsl;
 import io.netty.handler.ssl.SslContext;
 import io.netty.handler.ssl.SslContextBuilder;
 import io.netty.handler.ssl.SslHandler;
@@ -16,19 +17,32 @@ import java.util.Optional;
 import javax.net.ssl.SSLException;
 import org.jspecify.annotations.Nullable;
 
-/** One side's keys and trust, read once. */
+/**
+ * One side's keys and trust, read once. The JDK judges certificates, and BoringSSL does the rest: it takes less processor
+ * time, and is fast from the first request.
+ */
 public final class Tls {
     static {
         NettySettings.apply();
     }
+
+    private static final int MAX_SESSIONS = 256;
 
     private final SslContext context;
     private final @Nullable String peerName;
 
     private Tls(SslContextBuilder builder, @Nullable String peerName, String what) throws DiskException {
         this.peerName = peerName;
+        if (!OpenSsl.isAvailable()) {
+            throw new DiskException(
+                    Errno.ENOSYS,
+                    "cannot load the library for TLS: " + Failures.describe(OpenSsl.unavailabilityCause()));
+        }
         try {
-            context = builder.sslProvider(SslProvider.JDK)
+            context = builder.sslProvider(SslProvider.OPENSSL)
+                    // Netty passes the key through a store in memory, and the default kind is slow on purpose.
+                    .keyStoreType("JKS")
+                    .sessionCacheSize(MAX_SESSIONS)
                     .protocols("TLSv1.3", "TLSv1.2")
                     .build();
         } catch (SSLException e) {

@@ -56,6 +56,7 @@ class TlsTest {
     }
 
     private static void pass(EmbeddedChannel from, EmbeddedChannel to) {
+        from.runPendingTasks();
         for (Object bytes = from.readOutbound(); bytes != null; bytes = from.readOutbound()) {
             to.writeInbound(bytes);
         }
@@ -127,5 +128,7 @@ class TlsTest {
         assertRefused("server-cert.pem", "not for a TLS server");
         authority.issue(folder, "server", "DNS:localhost", 0);
         assertRefused("server-cert.pem", "expired at");
+        authority.issue(folder, "server", "DNS:localhost", 1, "-newkey ed25519");
+        assertRefused("server-key.pem", "only RSA and EC");
     }
 }
