@@ -17,13 +17,19 @@
       <fileMode>0755</fileMode>
     </fileSet>
   </fileSets>
+  <files>
+    <file>
+      <source>${project.build.directory}/netty.jar</source>
+      <outputDirectory>lib</outputDirectory>
+    </file>
+  </files>
   <dependencySets>
     <dependencySet>
       <outputDirectory>lib</outputDirectory>
       <outputFileNameMapping>${artifact.artifactId}.${artifact.extension}</outputFileNameMapping>
       <useProjectArtifact>false</useProjectArtifact>
       <excludes>
-        <exclude>io.netty:*:jar:linux-x86_64</exclude>
+        <exclude>io.netty:*</exclude>
       </excludes>
     </dependencySet>
     <!-- Netty would otherwise unpack these into /tmp at each start, which may be mounted noexec. -->
@@ -37,6 +43,8 @@
       <unpackOptions>
         <includes>
           <include>META-INF/native/*.so</include>
+          <include>META-INF/*.txt</include>
+          <include>META-INF/license/*</include>
         </includes>
       </unpackOptions>
     </dependencySet>
