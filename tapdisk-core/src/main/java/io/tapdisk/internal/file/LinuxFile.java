@@ -37,6 +37,7 @@ final class LinuxFile implements RawFile {
     private int ioFd;
 
     private int writeThroughFd = -1;
+    private boolean hasWritersLocks;
 
     private LinuxFile(Path path, int fd, Access access, Consumer<Operation> engine) throws DiskException {
         this.path = path;
@@ -44,6 +45,7 @@ final class LinuxFile implements RawFile {
         this.engine = engine;
         ioFd = fd;
         openedForWriting = access == Access.WRITE;
+        hasWritersLocks = openedForWriting;
         FileStatus status = FileStatus.of(fd, path);
         requireStorage(status, path);
         blockDevice = status.isBlockDevice();
@@ -173,11 +175,16 @@ final class LinuxFile implements RawFile {
 
     @Override
     public void admitReaders() {
+        hasWritersLocks = false;
         ImageLocks.admitReaders(fd);
     }
 
     @Override
     public void admitWrites() throws DiskException {
+        // Looking again could find the locks of an opener that is about to be refused, and cost this writer its own.
+        if (hasWritersLocks) {
+            return;
+        }
         try {
             ImageLocks.acquire(fd, Access.WRITE, path);
             if (!openedForWriting && ioFd == fd) {
@@ -188,6 +195,7 @@ final class LinuxFile implements RawFile {
                 ioFd = (int) Syscall.check(
                         Descriptors.tryOpen(Descriptors.pathOf(fd), flags), path + ": cannot open for writing");
             }
+            hasWritersLocks = true;
         } catch (DiskException e) {
             admitReaders();
             throw e;

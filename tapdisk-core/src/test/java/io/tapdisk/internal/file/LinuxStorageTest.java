@@ -9,6 +9,7 @@ import io.tapdisk.Errno;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
+import io.tapdisk.internal.sys.Descriptors;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -59,6 +60,23 @@ class LinuxStorageTest {
                 ((AlignedFile) closed).admitReaders();
                 assertThatThrownBy(() -> storage.open(leaf, Access.READ)).hasMessageContaining("in use");
             }
+        }
+    }
+
+    @Test
+    void aWriterKeepsItsLocksWhileAnOpenerIsBeingRefused() throws IOException {
+        Path path = Files.writeString(folder.resolve("base"), "x");
+        int opener = Descriptors.open(path, Descriptors.O_RDONLY);
+        try (AlignedFile base = (AlignedFile) storage.open(path, Access.READ)) {
+            base.admitWrites();
+            assertThatThrownBy(() -> ImageLocks.acquire(opener, Access.READ, path))
+                    .hasMessageContaining("in use");
+
+            base.admitWrites();
+
+            assertThatThrownBy(() -> storage.open(path, Access.READ)).hasMessageContaining("open for writing");
+        } finally {
+            Descriptors.close(opener);
         }
     }
 
