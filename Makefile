@@ -49,7 +49,7 @@ test-ceph:
 # The modules run side by side, since each keeps only one core busy.
 soak:
 	@scripts/require-tools build test
-	$(MAVEN) --threads 3 -Dsoak=true -Dtest.minutes=120 -Dtest='*CrashTest,FaultTest,MergeTest,*FuzzTest,RealKillTest' \
+	$(MAVEN) --threads 3 -Dsoak=true -Dtest.minutes=120 -Dtest='*CrashTest,FaultTest,MergeTest,SharedParentsTest,*FuzzTest,RealKillTest' \
 	  -Dsurefire.failIfNoSpecifiedTests=false verify
 
 bench: all benchmarks/target/lib/.built
