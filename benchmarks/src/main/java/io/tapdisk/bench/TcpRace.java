@@ -110,6 +110,8 @@ final class TcpRace {
                     "--object",
                     "tls-creds-x509,id=tls,endpoint=server,verify-peer=off,dir=" + certificates,
                     "--tls-creds=tls"));
+            // fio ends each run without saying goodbye to TLS.
+            command.addAll(0, List.of("bash", "-c", "exec \"$0\" \"$@\" 2> >(grep -v 'Cannot read from TLS' >&2)"));
         }
         return start("qemu-nbd, raw, aio=" + engine, Contestant.Role.PEER, tls, port, command);
     }
