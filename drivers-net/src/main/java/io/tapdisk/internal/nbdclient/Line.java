@@ -14,6 +14,9 @@ import org.jspecify.annotations.Nullable;
 final class Line {
     private static final Duration FAREWELL = Duration.ofSeconds(1);
 
+    /** A process that is just starting on a busy host is slow itself, so each step has its own time, up to this in all. */
+    private static final Duration FIRST_HANDSHAKE_LIMIT = Duration.ofSeconds(30);
+
     private final Address address;
     private final Dialer dialer;
     private final Host host;
@@ -41,7 +44,10 @@ final class Line {
     /** Blocks for the first handshake, which gets one try. The line owns the dialer, even if this fails. */
     static Line open(Address address, Dialer dialer, Host host, Timing timing, Relay relay) throws DiskException {
         Connection first = new Connection(address, dialer, relay);
-        if (!relay.runUntil(() -> first.transmission() != null || first.failure() != null, timing.handshake())) {
+        if (!relay.runUntil(
+                () -> first.transmission() != null || first.failure() != null,
+                timing.handshake(),
+                FIRST_HANDSHAKE_LIMIT)) {
             first.fail(noHandshake(timing.handshake()));
         }
         DiskException failure = first.failure();

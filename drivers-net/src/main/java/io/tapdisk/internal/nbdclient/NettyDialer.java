@@ -48,6 +48,10 @@ final class NettyDialer implements Dialer {
         this.uri = uri;
         this.timing = timing;
         transport = Transport.best();
+        if (uri.tls()) {
+            // This reports an unusable folder first, and keeps the loading of TLS out of the server's time.
+            Tls _ = Tls.forClient(uri);
+        }
         loop = transport.newLoop("nbd-client");
     }
 

@@ -26,13 +26,13 @@ final class Relay implements Executor {
         next.execute(event);
     }
 
-    /** Returns false if the time is up first. */
-    boolean runUntil(BooleanSupplier condition, Duration limit) {
+    /** Returns false if no event comes for the length of {@code silence}, or if the {@code limit} is reached. */
+    boolean runUntil(BooleanSupplier condition, Duration silence, Duration limit) {
         long deadline = System.nanoTime() + limit.toNanos();
         try {
             while (!condition.getAsBoolean()) {
                 long left = deadline - System.nanoTime();
-                Runnable event = left > 0 ? early.poll(left, TimeUnit.NANOSECONDS) : null;
+                Runnable event = left > 0 ? early.poll(Math.min(left, silence.toNanos()), TimeUnit.NANOSECONDS) : null;
                 if (event == null) {
                     return false;
                 }
