@@ -50,7 +50,11 @@ final class NettyDialer implements Dialer {
         transport = Transport.best();
         if (uri.tls()) {
             // This reports an unusable folder first, and keeps the loading of TLS out of the server's time.
-            Tls _ = Tls.forClient(uri);
+            try {
+                Tls _ = Tls.forClient(uri);
+            } catch (DiskException e) {
+                throw DiskException.of(e, uri.toString());
+            }
         }
         loop = transport.newLoop("nbd-client");
     }
