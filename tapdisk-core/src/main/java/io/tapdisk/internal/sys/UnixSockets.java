@@ -195,13 +195,26 @@ public final class UnixSockets {
 
     /** Sends one datagram without waiting. */
     public static void sendDatagram(Path path, String text) throws DiskException {
-        int fd = socket(SOCK_DGRAM, path);
         try (Arena arena = Arena.ofConfined()) {
-            MemorySegment bytes = arena.allocateFrom(text);
-            long to = address(arena, path);
-            long result =
-                    Syscall.SENDTO.call(fd, bytes.address(), bytes.byteSize() - 1, MSG_NOSIGNAL, to, SOCKADDR_BYTES);
-            Syscall.check(result, path.toString());
+            sendDatagram(address(arena, path), SOCKADDR_BYTES, path, arena.allocateFrom(text));
+        }
+    }
+
+    /** The same, to a name in the abstract namespace. */
+    public static void sendAbstractDatagram(String name, String text) throws DiskException {
+        try (Arena arena = Arena.ofConfined()) {
+            Path shown = Path.of("@" + name);
+            long to = address(arena, shown.toString());
+            Memory.view(to + SUN_PATH, 1).fill((byte) 0);
+            sendDatagram(to, SUN_PATH + shown.toString().getBytes(UTF_8).length, shown, arena.allocateFrom(text));
+        }
+    }
+
+    private static void sendDatagram(long to, int addressBytes, Path shown, MemorySegment text) throws DiskException {
+        int fd = socket(SOCK_DGRAM, shown);
+        try {
+            long result = Syscall.SENDTO.call(fd, text.address(), text.byteSize() - 1, MSG_NOSIGNAL, to, addressBytes);
+            Syscall.check(result, shown.toString());
         } finally {
             Descriptors.close(fd);
         }
@@ -213,7 +226,10 @@ public final class UnixSockets {
     }
 
     private static long address(Arena arena, Path path) throws DiskException {
-        String name = path.toAbsolutePath().toString();
+        return address(arena, path.toAbsolutePath().toString());
+    }
+
+    private static long address(Arena arena, String name) throws DiskException {
         if (name.getBytes(UTF_8).length > MAX_PATH_BYTES) {
             throw new DiskException(
                     Errno.ENAMETOOLONG, name + ": a socket's path may have at most " + MAX_PATH_BYTES + " bytes");

@@ -40,9 +40,10 @@ public final class DaemonProcess {
                 .addShutdownHook(new Thread(() -> Runtime.getRuntime().halt(daemon.shutDown()), "signal"));
         Launcher.chooseLog();
         try {
-            out.println(setup.run(daemon));
+            String address = setup.run(daemon);
+            out.println(address);
             Cli.requireOutputWritten();
-            Launcher.release();
+            Launcher.release(address);
         } catch (DiskException e) {
             // Whoever started us takes it for a failure, and would never destroy a disk.
             daemon.shutDown();

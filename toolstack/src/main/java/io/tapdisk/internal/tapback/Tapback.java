@@ -48,7 +48,7 @@ public final class Tapback implements Callable<Integer> {
             writePid();
             Launcher.chooseLog();
             Backend.start(store, new ControlledTapdisks());
-            Launcher.release();
+            Launcher.release("watching xenstore");
             DiskException reason = store.ended().join();
             Log.always(reason.getMessage() + "; stopping");
             return reason.errno();
