@@ -6,7 +6,6 @@ import io.tapdisk.testing.Needs;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.util.Arrays;
-import java.util.regex.Pattern;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -20,23 +19,15 @@ class OwnDriverTest {
     void theExampleCompilesAndServes() throws IOException {
         Needs.tools("qemu-io");
         String manual = Files.readString(Needs.projectRoot().resolve("docs/writing-a-driver.md"));
-        String source = block(manual, "java");
+        String source = Markdown.blocks(manual, "java").getFirst();
         assertThat(source.lines().count()).isLessThan(100);
         Files.writeString(sandbox.file("WindowDriver.java"), source);
 
-        sandbox.run("PATH=$TAPDISK_JAVA_HOME/bin:$PATH; dist='" + Sandbox.DIST + "'\n" + block(manual, "sh"));
+        sandbox.run("PATH=$TAPDISK_JAVA_HOME/bin:$PATH; dist='" + Sandbox.DIST + "'\n"
+                + Markdown.blocks(manual, "sh").getFirst());
 
         byte[] expected = new byte[4 << 20];
         Arrays.fill(expected, 1 << 20, (1 << 20) + 4096, (byte) 7);
         assertThat(sandbox.file("big.raw")).hasBinaryContent(expected);
-    }
-
-    private static String block(String markdown, String language) {
-        return Pattern.compile("(?s)```" + language + "\\n(.*?)```")
-                .matcher(markdown)
-                .results()
-                .findFirst()
-                .orElseThrow()
-                .group(1);
     }
 }
