@@ -1,12 +1,19 @@
 MAVEN := scripts/maven --batch-mode --no-transfer-progress
 DIST := target/dist
+PREFIX ?= /usr/local
+STAGE := target/stage
+PACKAGES := target/packages
+KINDS := tarball deb
+PACKAGING := distribution/src/package
 LAB_TESTS := *LabTest,!*ExtraLabTest
 CEPH_TESTS := Ceph*Test
 # Folders are listed too, so that removing a file causes a rebuild.
 SOURCES := pom.xml $(wildcard */pom.xml) $(shell find */src -path '*/src/test' -prune -o -print)
-SCRIPTS := .ci/run $(wildcard scripts/* $(addprefix distribution/src/,bin/* libexec/* training/*) system-tests/src/lab/*)
+SCRIPTS := .ci/run $(wildcard scripts/* $(addprefix distribution/src/,bin/* libexec/* training/* package/* shipped/debian/p*) \
+  system-tests/src/lab/*)
 
-.PHONY: all demo test lab-machines test-lab test-lab-extra test-ceph soak bench bench-jmh format clean
+.PHONY: all demo install uninstall package test lab-machines test-lab test-lab-extra test-ceph test-package soak bench \
+  bench-jmh format clean
 .NOTPARALLEL:
 
 all: $(DIST)/.built
@@ -22,6 +29,24 @@ $(DIST)/.built: $(SOURCES)
 demo: all
 	@scripts/require-tools demo
 	@scripts/demo
+
+export PREFIX DESTDIR
+
+$(STAGE).built: $(DIST)/.built README.md $(shell find docs examples -name target -prune -o -print)
+	@echo "Building $(STAGE)"
+	@rm -f $@
+	@$(PACKAGING)/stage $(STAGE)
+	@touch $@
+
+install: $(STAGE).built
+	@$(PACKAGING)/install $(STAGE)
+
+uninstall:
+	@$(PACKAGING)/uninstall
+
+package: $(STAGE).built
+	@scripts/require-tools $(KINDS)
+	@$(PACKAGING)/package $(STAGE) $(PACKAGES) $(KINDS)
 
 # With LAB set, the lab runs beside the system tests.
 test: $(if $(LAB),lab-machines)
@@ -45,6 +70,11 @@ test-ceph:
 	@scripts/require-tools build ceph
 	scripts/ceph-cluster around $(MAVEN) --projects system-tests --also-make -Dtest='$(CEPH_TESTS)' \
 	  -Dsurefire.failIfNoSpecifiedTests=false verify
+
+# It builds all again in a clone, which takes too long for every change.
+test-package:
+	@scripts/require-tools build test package-test
+	$(MAVEN) --projects system-tests --also-make -Dtest=CloneTest -Dclone=true -Dsurefire.failIfNoSpecifiedTests=false verify
 
 # The modules run side by side, since each keeps only one core busy.
 soak:

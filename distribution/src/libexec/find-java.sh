@@ -14,10 +14,11 @@ is_java_25() {
   return 1
 }
 
-# Sets java_home to the first Java 25 that has the given program: java, or javac for a JDK.
+# Sets java_home to the first Java 25 that has the given program: java, or javac for a JDK. A second argument
+# names a bundled runtime.
 find_java() {
-  for java_home in "${TAPDISK_JAVA_HOME:-}" "${JAVA_HOME:-}" /usr/lib/jvm/*25* /usr/lib/jvm/* /usr/lib64/jvm/* \
-    /usr/java/* /opt/java/* /opt/*jdk* "${HOME:-}"/.sdkman/candidates/java/* "${HOME:-}"/.jdks/*; do
+  for java_home in "${TAPDISK_JAVA_HOME:-}" "${2:-}" "${JAVA_HOME:-}" /usr/lib/jvm/*25* /usr/lib/jvm/* \
+    /usr/lib64/jvm/* /usr/java/* /opt/java/* /opt/*jdk* "${HOME:-}"/.sdkman/candidates/java/* "${HOME:-}"/.jdks/*; do
     is_java_25 "$java_home" "$1" && return
   done
   java_home=$(readlink -f "$(command -v "$1")" 2>/dev/null) || return 1

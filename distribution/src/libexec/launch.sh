@@ -2,6 +2,13 @@
 # Sourced by each launcher, with the tree's root as its argument. Sets two arrays to the start of a command line:
 # "tool" for a command that soon ends, and "java" for one that serves disks.
 
+# An installation runs from links that an upgrade leaves alone; see "builds".
+if [[ -r $1/builds/current ]] && read -r build <"$1/builds/current" && [[ -r $1/builds/$build/libexec/launch.sh ]]; then
+  # shellcheck source=/dev/null
+  source "$1/builds/$build/libexec/launch.sh" "$1/builds/$build"
+  return
+fi
+
 # shellcheck source=distribution/src/libexec/find-java.sh
 source "$1/libexec/find-java.sh"
 
@@ -13,7 +20,7 @@ if ! [[ $PWD == /* && $PWD -ef . ]]; then
   echo "${0##*/}: the working folder no longer exists" >&2
   exit 2
 fi
-if ! find_java java; then
+if ! find_java java "$1/runtime"; then
   echo "${0##*/}: needs Java 25; install it, or set TAPDISK_JAVA_HOME to its folder" >&2
   exit 2
 fi

@@ -25,11 +25,9 @@ public final class Cli {
 
     /** As {@link #run}, for a program that borrows another's subcommand. */
     public static int runAs(String name, Object command, String... args) {
-        CommandLine line = withNamedSubcommand(command, args)
+        CommandLine line = withCommonOptions(withNamedSubcommand(command, args)
                 .orElseGet(() -> new CommandLine(command))
-                .setCommandName(name);
-        line.addMixin("common", new CommonOptions());
-        line.getSubcommands().values().forEach(subcommand -> subcommand.addMixin("common", new CommonOptions()));
+                .setCommandName(name));
         return line.setExpandAtFiles(false)
                 .setOverwrittenOptionsAllowed(true)
                 .setAllowOptionsAsOptionParameters(true)
@@ -39,6 +37,13 @@ public final class Cli {
                 .setParameterExceptionHandler((mistake, _) -> badUsage(mistake))
                 .setExecutionExceptionHandler((failure, failed, _) -> failed(failure, failed))
                 .execute(args);
+    }
+
+    /** Completes a model. The manual pages and the shell's completion are made from the result. */
+    public static CommandLine withCommonOptions(CommandLine line) {
+        line.addMixin("common", new CommonOptions());
+        line.getSubcommands().values().forEach(subcommand -> subcommand.addMixin("common", new CommonOptions()));
+        return line;
     }
 
     /** Building the model of every subcommand would take longer than running one. */

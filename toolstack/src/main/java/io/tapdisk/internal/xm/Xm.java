@@ -4,6 +4,7 @@ import io.tapdisk.internal.cli.Cli;
 import io.tapdisk.internal.cli.Output;
 import java.util.List;
 import java.util.Optional;
+import picocli.CommandLine;
 
 /** Manages Xen's domains, with the syntax and output of the xm of Xen 4.4. */
 public final class Xm {
@@ -11,6 +12,17 @@ public final class Xm {
 
     public static void main(String[] args) {
         System.exit(run(Host.real(), List.of(args)));
+    }
+
+    /** Returns the whole command, for the manual pages and the shell's completion. */
+    public static CommandLine model() {
+        CommandLine.Model.CommandSpec spec = CommandLine.Model.CommandSpec.create();
+        spec.usageMessage().description("Manages Xen's domains.").footer("  xm create -c ./web.cfg");
+        CommandLine line = new CommandLine(spec);
+        for (Catalogue entry : Catalogue.values()) {
+            line.addSubcommand(entry.word(), entry.create());
+        }
+        return line;
     }
 
     static int run(Host host, List<String> words) {
