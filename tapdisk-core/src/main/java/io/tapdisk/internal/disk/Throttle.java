@@ -22,6 +22,11 @@ public final class Throttle {
     /** Keeps a deadline from overflowing. */
     private static final long MAX_WAIT_NANOS = TimeUnit.DAYS.toNanos(1);
 
+    /** Several full rings: what may start out of turn before the debt has to be paid. */
+    private static final int MAX_LENT_REQUESTS = 2048;
+
+    private static final long MAX_LENT_BYTES = 64 << 20;
+
     private final Disk disk;
     private final Consumer<Command> start;
     private final ArrayDeque<Command> waiting = new ArrayDeque<>();
@@ -33,6 +38,8 @@ public final class Throttle {
     private volatile Limits limits = Limits.NONE;
     private @Nullable Timer timer;
     private boolean isOn;
+    private int lentRequests;
+    private long lentBytes;
 
     Throttle(Disk disk, Consumer<Command> start) {
         this.disk = disk;
@@ -106,6 +113,9 @@ public final class Throttle {
                 timer = disk.loop().timer(this::release);
             }
             timer.start(Math.ceilDiv(Math.min(nanos, MAX_WAIT_NANOS), NANOS_PER_MILLI));
+        } else {
+            lentRequests = 0;
+            lentBytes = 0;
         }
         return nanos == 0;
     }
@@ -113,9 +123,13 @@ public final class Throttle {
     private void chargeAndStart(Command command) {
         if (isOn) {
             requests.take(1);
-            bytes.take(movesData(command) ? command.length : 0);
+            bytes.take(bytesOf(command));
         }
         start.accept(command);
+    }
+
+    private static long bytesOf(Command command) {
+        return movesData(command) ? command.length : 0;
     }
 
     /** A loop device sends discards as zeroing that may deallocate, and mkfs discards the whole disk. */
@@ -135,9 +149,13 @@ public final class Throttle {
         }
     }
 
-    /** Starts the chosen commands out of turn, on credit. */
+    /** Starts the chosen commands out of turn, while the credit lasts: a guest can leave and come back as often as it likes. */
     void hurry(Predicate<Command> chosen) {
-        takeOut(chosen, this::chargeAndStart);
+        takeOut(chosen.and(_ -> lentRequests < MAX_LENT_REQUESTS && lentBytes < MAX_LENT_BYTES), command -> {
+            lentRequests++;
+            lentBytes += bytesOf(command);
+            chargeAndStart(command);
+        });
     }
 
     /** Hands the chosen commands over, oldest first, without starting them. */

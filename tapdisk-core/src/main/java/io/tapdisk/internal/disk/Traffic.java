@@ -76,13 +76,12 @@ final class Traffic {
         }
     }
 
-    /** What waits only for its turn is carried out at once, since a limit is no reason to fail a write. */
+    /** What waits only for its turn is carried out at once, unless the throttle has lent too much already. */
     void withdraw(Predicate<Command> unwanted) {
         if (disk.state() == Disk.State.RUNNING) {
             throttle.hurry(unwanted);
-        } else {
-            throttle.takeOut(unwanted, held::add);
         }
+        throttle.takeOut(unwanted, held::add);
         for (int count = held.size(); count > 0; count--) {
             Command command = held.remove();
             if (unwanted.test(command)) {

@@ -16,6 +16,7 @@ import io.tapdisk.testing.HeapDriver;
 import io.tapdisk.testing.SimulatedStorage;
 import java.lang.management.ManagementFactory;
 import java.time.Duration;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.function.LongSupplier;
 import java.util.stream.IntStream;
@@ -235,6 +236,28 @@ class ThrottleTest {
 
         disk.loop().runUntil(staying::isDone);
         assertThat(millis() / 1000).isEqualTo(9);
+    }
+
+    @ParameterizedTest
+    @CsvSource({"1, 0, 512, 2049", "0, 1048576, 1048576, 65"})
+    void leavingAgainAndAgainIsNoWayAroundALimit(long iops, long bps, int bytes, int allowed) throws DiskException {
+        flood(bytes, 0);
+        limit(iops, 0, bps, 0);
+        for (int round = 0; round < 2; round++) {
+            List<Call> calls = new ArrayList<>();
+            while (calls.size() < 2 * allowed) {
+                calls.add(client.start(asking(Request.Kind.WRITE_ZEROES, 0, bytes)));
+                disk.withdraw(_ -> true);
+                settle();
+            }
+
+            assertThat(calls.subList(0, allowed)).allMatch(call -> call.errno() == 0);
+            assertThat(calls.stream()
+                            .filter(call -> call.errno() == Errno.ECANCELED)
+                            .count())
+                    .isEqualTo(allowed);
+            client.idle(Duration.ofHours(1));
+        }
     }
 
     @Test
