@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
+import io.tapdisk.ImageName;
 import io.tapdisk.driver.Request;
 import io.tapdisk.internal.disk.Disk;
 import io.tapdisk.internal.disk.Drivers;
@@ -154,6 +155,25 @@ class SharedReadsTest {
 
         first.disk().loop().runUntil(hung::isDone);
         assertThat(hung.data()).isEqualTo(content);
+    }
+
+    @Test
+    void aLargeMissIsReadAllAtOnceAndFailsOnlyWhenAllOfItHasEnded() throws DiskException {
+        byte[] large = Template.noise(2, 1 << 20);
+        origin.create(Path.of("/base"), file -> file.writeNow(0, large));
+        Drivers drivers = new Drivers(Images.drivers(16 << 20)).sharing(new SharedParents(CACHE_BYTES));
+        Environment environment = new Environment(new EventLoop(origin.engine()), origin, drivers);
+        Disk.open(new ImageName("aio", "/base"), true, environment);
+        DiskClient second = DiskClient.of(Disk.open(new ImageName("aio", "/base"), true, environment));
+
+        origin.beforeEachOperation(_ -> parentReads++ == 0 ? Errno.EIO : 0);
+        Call failing = second.start(DiskClient.reading(512, large.length - 512));
+        assertThat(origin.engine().inFlight()).isEqualTo(4);
+        second.disk().loop().runUntil(failing::isDone);
+
+        assertThat(failing.errno()).isEqualTo(Errno.EIO);
+        assertThat(origin.engine().inFlight()).isZero();
+        assertThat(second.read(512, large.length - 512)).isEqualTo(Arrays.copyOfRange(large, 512, large.length));
     }
 
     /** The second disk's own cache of tables is too small for them, and yet no table is read from the file again. */

@@ -26,6 +26,7 @@ public final class Aligner implements AutoCloseable {
     private final Target target;
     private final int blockBytes;
     private final Pool<Bounce> bounces = new Pool<>(Bounce::new);
+    private final Pool<Chunks> gatherings = new Pool<>(Chunks::new);
     private final ArrayDeque<Bounce> waitingForBuffer = new ArrayDeque<>();
     private @Nullable BufferPool buffers;
     private boolean starting;
@@ -43,9 +44,21 @@ public final class Aligner implements AutoCloseable {
         }
     }
 
-    /** Has the target read into a buffer that only it and this class can touch, even if the transfer is aligned. */
+    /**
+     * Has the target read into buffers that only it and this class can touch, even if the transfer is aligned. It must not
+     * be empty. Its chunks are read side by side.
+     */
     public void readByCopy(long address, int length, long position, Completion done) {
-        bounce(false, address, length, position, done);
+        Chunks chunks = gatherings.take();
+        chunks.done = done;
+        chunks.errno = 0;
+        long first = Memory.alignDown(position, blockBytes);
+        long end = position + length;
+        chunks.unfinished = (int) Math.ceilDiv(end - first, CHUNK_BYTES);
+        for (long chunk = first; chunk < end; chunk += CHUNK_BYTES) {
+            long from = Math.max(chunk, position);
+            bounce(false, address + (from - position), (int) (Math.min(end, chunk + CHUNK_BYTES) - from), from, chunks);
+        }
     }
 
     public void write(long address, int length, long position, Completion done) {
@@ -94,6 +107,22 @@ public final class Aligner implements AutoCloseable {
     public void close() {
         if (buffers != null) {
             buffers.close();
+        }
+    }
+
+    /** Answers once every chunk has ended, since each copies to the caller's memory. */
+    private final class Chunks implements Completion {
+        private int unfinished;
+        private int errno;
+        private @Nullable Completion done;
+
+        @Override
+        public void complete(int outcome) {
+            errno = errno == 0 ? outcome : errno;
+            if (--unfinished == 0) {
+                gatherings.give(this);
+                Objects.requireNonNull(done).complete(errno);
+            }
         }
     }
 
