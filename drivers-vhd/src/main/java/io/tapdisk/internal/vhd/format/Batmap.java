@@ -135,8 +135,9 @@ public final class Batmap {
         return Fields.bytes(header, KEY_HASH, KEY_HASH_BYTES);
     }
 
+    /** Returns a copy. Several disks' threads may ask at once, and {@code clone} would trim the original. */
     public BitSet fullBlocks() {
-        return (BitSet) fullBlocks.clone();
+        return fullBlocks.get(0, fullBlocks.length());
     }
 
     /**
