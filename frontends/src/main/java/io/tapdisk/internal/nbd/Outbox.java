@@ -113,6 +113,7 @@ final class Outbox implements AutoCloseable {
     }
 
     void dropAll() {
+        sentOfFirst = 0;
         releaseFirst(replies.size());
     }
 
