@@ -7,11 +7,12 @@ import io.tapdisk.driver.Host;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.Request;
 import io.tapdisk.internal.file.Growable;
+import io.tapdisk.internal.file.SlowToClose;
 import io.tapdisk.internal.util.Log;
 import java.time.Duration;
 
 /** An open image or snapshot. A clone's parents are librbd's business, so it has none here. */
-final class RbdImage implements Image, Growable {
+final class RbdImage implements Image, Growable, SlowToClose {
     /** Ceph stalls while it works around a lost OSD, so even a disk without a request timeout must wait. */
     private static final Duration DEFAULT_TIMEOUT = Duration.ofMinutes(2);
 
@@ -25,6 +26,7 @@ final class RbdImage implements Image, Growable {
     private final Pump pump;
     private final Requests requests;
     private long size;
+    private boolean hasHungUp;
 
     RbdImage(Cluster cluster, Host host) throws DiskException {
         this.cluster = cluster;
@@ -122,6 +124,14 @@ final class RbdImage implements Image, Growable {
 
     @Override
     public void close() {
+        if (!hasHungUp) {
+            hangUp();
+        }
+    }
+
+    @Override
+    public void hangUp() {
+        hasHungUp = true;
         if (!cluster.leave(requests.isStalled() ? Duration.ZERO : CLOSING_LIMIT)) {
             Log.warn(cluster.name()
                     + ": closed without an answer from the cluster; the next writer may have to wait for the lock");

@@ -73,7 +73,7 @@ final class Requests {
     private final BlockingQueue<Call> ended = new ArrayBlockingQueue<>(DEPTH);
     private final AtomicBoolean collecting = new AtomicBoolean();
     private final Runnable collect = this::collect;
-    private boolean stalled;
+    private volatile boolean stalled;
     private boolean fenced;
     private boolean hasFailedFlush;
 

@@ -9,6 +9,7 @@ import io.tapdisk.internal.file.EncryptingDriver;
 import io.tapdisk.internal.file.FileStorage;
 import io.tapdisk.internal.file.ImageMaker;
 import io.tapdisk.internal.file.LinuxStorage;
+import io.tapdisk.internal.file.SlowToClose;
 import io.tapdisk.internal.io.EventLoop;
 import io.tapdisk.internal.sys.FileStatus;
 import io.tapdisk.internal.util.Log;
@@ -175,6 +176,7 @@ public final class MirrorTarget {
         EventLoop loop = site.environment().loop();
         return (isFlushed ? Steps.done() : DataPath.toPart(chain, loop).flush())
                 .exceptionally(_ -> null)
+                .thenCompose(_ -> chain.image(0) instanceof SlowToClose slow ? aside(slow::hangUp) : Steps.done())
                 .thenCompose(_ -> {
                     boolean unfinished = isDraft();
                     try {

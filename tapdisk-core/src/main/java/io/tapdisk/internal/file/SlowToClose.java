@@ -1,0 +1,7 @@
+package io.tapdisk.internal.file;
+
+/** An image whose closing may wait for a network, and which can have that part done off the disk's thread. */
+public interface SlowToClose {
+    /** For any thread. It may block. No request is in flight, and only closing follows. */
+    void hangUp();
+}
