@@ -120,6 +120,19 @@ class CephTest {
     }
 
     @Test
+    void aReaderThatAsksForExtentsLeavesTheLockToAWriter() {
+        assertThat(ceph.run("""
+                rbd create -s 64M $i
+                reader=$(tapdisk2 -R -n rbd:$i --nbd reader.sock)
+                data() { nbdinfo --map "$reader" | awk '$4 == "data" { print $1 / 2^20, $2 / 2^20 }'; }
+                data; rbd lock ls $i
+                qemu-io -f raw -c 'write -q 8M 4k' "$(tapdisk2 -n rbd:$i --nbd writer.sock)"
+                for _ in {1..50}; do [[ $(data) ]] && break; sleep 0.1; done
+                data
+                """)).isEqualTo("8 4");
+    }
+
+    @Test
     void theLockIsNotTakenFromAWriterThatWouldHandItOver() {
         ceph.run("""
                 rbd create -s 8M $i

@@ -94,11 +94,15 @@ final class Allocation {
             });
             long withParents = 1;
             long wholeObjects = 1;
-            image.cluster()
-                    .check(
-                            Librbd.RBD_DIFF_ITERATE2.call(
-                                    image.address(), 0, start, known, withParents, wholeObjects, onObject),
-                            "cannot list the objects");
+            // To list from an object map, librbd takes the writer's lock if it can, and keeps it.
+            boolean avoidsLock =
+                    mayChangeElsewhere && (image.get(Librbd.RBD_GET_FEATURES, scratch) & Librbd.FEATURE_FAST_DIFF) != 0;
+            long listed = avoidsLock ? image.openAgainReadOnly(scratch) : image.address();
+            int result = Librbd.RBD_DIFF_ITERATE2.call(listed, 0, start, known, withParents, wholeObjects, onObject);
+            if (avoidsLock) {
+                Librbd.RBD_CLOSE.call(listed);
+            }
+            image.cluster().check(result, "cannot list the objects");
         } catch (DiskException e) {
             known = 0;
         }

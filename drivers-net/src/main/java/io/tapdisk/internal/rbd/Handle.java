@@ -10,6 +10,7 @@ import java.util.Map;
 record Handle(Cluster cluster, long address) {
     private static final int MAX_SETTINGS = 1024;
     private static final int SETTING_BYTES = 24;
+    private static final int ID_BYTES = 256;
 
     static Handle open(Cluster cluster, boolean writable, Scratch scratch) throws DiskException {
         RbdName name = cluster.name();
@@ -41,6 +42,21 @@ record Handle(Cluster cluster, long address) {
         cluster.check(result, "cannot look for the image");
         Librbd.RBD_CLOSE.call(Memory.getLong(cell));
         return true;
+    }
+
+    String id(Scratch scratch) throws DiskException {
+        long id = scratch.zeros(ID_BYTES);
+        cluster.check(Librbd.RBD_GET_ID.call(address, id, ID_BYTES), "cannot read the image's id");
+        return Memory.getString(id);
+    }
+
+    /** Returns another {@code rbd_image_t} for the image as it is now, which can take no lock. The caller closes it. */
+    long openAgainReadOnly(Scratch scratch) throws DiskException {
+        long cell = scratch.cell(0);
+        cluster.check(
+                Librbd.RBD_OPEN_BY_ID_READ_ONLY.call(cluster.pool(), scratch.text(id(scratch)), cell, 0),
+                "cannot open the image");
+        return Memory.getLong(cell);
     }
 
     /** Calls one of the getters of a 64-bit number. */

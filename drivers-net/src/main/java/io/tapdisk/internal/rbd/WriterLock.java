@@ -21,7 +21,6 @@ final class WriterLock {
     private static final int MODE_EXCLUSIVE = 0;
     private static final int MAX_OWNERS = 16;
     private static final int WATCHER_BYTES = 24;
-    private static final int ID_BYTES = 256;
 
     private final Cluster cluster;
     private final Handle image;
@@ -104,9 +103,7 @@ final class WriterLock {
 
     /** Returns true if every watcher answers an empty notice, which only has them read the image's header again. */
     private boolean callTheRoll(Scratch scratch) throws DiskException {
-        long id = scratch.zeros(ID_BYTES);
-        cluster.check(Librbd.RBD_GET_ID.call(image.address(), id, ID_BYTES), "cannot read the image's id");
-        long header = scratch.text("rbd_header." + Memory.getString(id));
+        long header = scratch.text("rbd_header." + image.id(scratch));
         return Librbd.RADOS_NOTIFY2.call(cluster.pool(), header, 0, 0, ROLL_CALL_MILLIS, 0, 0) != -Errno.ETIMEDOUT;
     }
 }
