@@ -29,6 +29,11 @@ public final class NetworkNames {
         }
     }
 
+    /** For showing a name that a user or QEMU has written. QEMU may have wrapped it in JSON. */
+    public static String withoutKeys(String text) {
+        return text.contains("rbd") ? text.replaceAll("(:key=|\"key\\\\*\", *\\\\*\")[^:\"\\\\]*", "$1...") : text;
+    }
+
     /** Returns the form that both QEMU and {@link #parse} read. The name must be absolute. */
     public static String forQemu(ImageName name) {
         String location = name.location();

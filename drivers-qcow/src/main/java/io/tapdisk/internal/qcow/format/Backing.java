@@ -109,7 +109,8 @@ public record Backing(String name, Optional<String> format) {
         if (storage.locate(path).isEmpty()) {
             Path fromTarget = pathFrom(storage.locate(child).orElse(child));
             if (storage.locate(fromTarget).isEmpty()) {
-                throw new DiskException(Errno.ENOENT, child + ": missing backing file " + path);
+                throw new DiskException(
+                        Errno.ENOENT, child + ": missing backing file " + NetworkNames.withoutKeys(path.toString()));
             }
             path = fromTarget;
         }
@@ -129,7 +130,8 @@ public record Backing(String name, Optional<String> format) {
                 .isEmpty()) {
             throw new DiskException(
                     Errno.EOPNOTSUPP,
-                    child + ": its backing file " + name + " is on a server, so its format must be recorded as raw"
+                    child + ": its backing file " + shownName()
+                            + " is on a server, so its format must be recorded as raw"
                             + format.map(recorded -> ", not as " + recorded).orElse(""));
         }
     }
@@ -159,6 +161,10 @@ public record Backing(String name, Optional<String> format) {
 
     static boolean startsAsVhd(ByteBuffer head) {
         return Fields.text(head, 0, Long.BYTES).equals("conectix");
+    }
+
+    public String shownName() {
+        return NetworkNames.withoutKeys(name);
     }
 
     public byte[] nameBytes() {

@@ -56,7 +56,7 @@ abstract class QcowFormat implements Format {
                 later == null ? "qcow" : "qcow2",
                 qcow.size(),
                 OptionalLong.of(qcow.layout().clusterBytes()),
-                qcow.backing().map(Backing::name),
+                qcow.backing().map(Backing::shownName),
                 qcow.backing().flatMap(Backing::format),
                 later != null && later.isDirty(),
                 false,

@@ -113,6 +113,9 @@ public final class NewImage {
         }
         if (!unseen) {
             sizeOfBacking = OptionalLong.of(Lineage.of(parent, workplace).leaf().size());
+        } else if (name.matches("rbd:.*:(key=)?\\.\\.\\.(:.*)?")) {
+            // The driver has cut out what it would refuse, and the rest is not the name that was given.
+            throw new DiskException(Errno.EINVAL, name + ": the options are :conf=, :id=, :keyring= and :mon_host=");
         }
         backing = Optional.of(new Recipe.Backing(name, parent.path(), Formats.RAW));
     }

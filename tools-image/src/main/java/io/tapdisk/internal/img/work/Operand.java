@@ -69,7 +69,8 @@ public record Operand(ImageName name, Operand.Basis basis) {
         // To QEMU, what a store such as a server holds is raw.
         String expected = Formats.named(prefix).orElse(Formats.RAW).type();
         if (type.isPresent() && !type.get().equals(name.type()) && !type.get().equals(expected)) {
-            throw new DiskException(Errno.EINVAL, text + ": is not of the format " + format.orElseThrow());
+            throw new DiskException(
+                    Errno.EINVAL, NetworkNames.withoutKeys(text) + ": is not of the format " + format.orElseThrow());
         }
         return Optional.of(name);
     }
