@@ -37,7 +37,7 @@ final class OpeningCost {
     }
 
     /** Each layer has a few blocks, spread over the whole disk. */
-    private static ImageName chain(Path folder, int gibibytes, int depth) throws IOException {
+    static ImageName chain(Path folder, int gibibytes, int depth) throws IOException {
         long size = (long) gibibytes << 30;
         String prefix = folder.resolve("open-" + gibibytes + "-" + depth + "-").toString();
         LinuxStorage.blocking().create(Path.of(prefix + 1), NewVhd.dynamic(size, size));

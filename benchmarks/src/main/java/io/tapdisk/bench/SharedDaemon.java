@@ -7,7 +7,6 @@ import io.tapdisk.internal.control.Minors;
 import io.tapdisk.internal.control.OpenRequest;
 import io.tapdisk.internal.control.RunningDisk;
 import java.io.IOException;
-import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
@@ -34,10 +33,7 @@ final class SharedDaemon implements AutoCloseable {
     }
 
     double residentMebibytes() throws IOException {
-        return Files.readAllLines(Path.of("/proc/" + daemon.pid() + "/status")).stream()
-                .filter(line -> line.startsWith("VmRSS:"))
-                .mapToDouble(line -> Long.parseLong(line.replaceAll("\\D", "")) / 1024.0)
-                .sum();
+        return new Usage(daemon.pid()).residentMebibytes();
     }
 
     @Override

@@ -38,6 +38,7 @@ public final class SideBySide implements Callable<Integer> {
         CHECK,
         OPENING,
         SHARES,
+        FOOTPRINT,
         START
     }
 
@@ -79,7 +80,8 @@ public final class SideBySide implements Callable<Integer> {
         Path vhd = images.resolve("disk.vhd");
         Programs.run(BIN + "vhd-util", "create", "-n", vhd.toString(), "-s", Integer.toString(Workload.DISK_MEBIBYTES));
         if (!Collections.disjoint(
-                parts, List.of(Part.NBD, Part.TCP, Part.RING, Part.SNAPSHOT, Part.SHARES, Part.START))) {
+                parts,
+                List.of(Part.NBD, Part.TCP, Part.RING, Part.SNAPSHOT, Part.SHARES, Part.FOOTPRINT, Part.START))) {
             try (Contestant filler = Contestant.tapdisk(vhd, sockets.resolve("filler"))) {
                 filler.measure(Workload.FILL, 0);
             }
@@ -129,6 +131,9 @@ public final class SideBySide implements Callable<Integer> {
         }
         if (parts.contains(Part.SHARES)) {
             FairShares.run(vhd, rounds, seconds, out);
+        }
+        if (parts.contains(Part.FOOTPRINT)) {
+            Footprint.run(vhd, images, sockets.resolve("footprint"), seconds, out);
         }
         if (parts.contains(Part.START)) {
             StartUp.run(vhd, sockets.resolve("start"), out);

@@ -1,0 +1,91 @@
+package io.tapdisk.bench;
+
+import io.tapdisk.internal.util.Patience;
+import java.io.IOException;
+import java.io.PrintWriter;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.Locale;
+
+/** The memory that a daemon holds, and the processor time that it takes while nobody uses its disk. */
+final class Footprint {
+    private static final int IDLE_MEBIBYTES = 64;
+    private static final int LOADED_MEBIBYTES = 96;
+    private static final int FURTHER_DISK_MEBIBYTES = 2;
+    private static final double IDLE_PERCENT = 0.1;
+
+    private static final int DISKS = 100;
+    private static final int DISK_GIBIBYTES = 20;
+    private static final Duration SETTLING = Duration.ofSeconds(7);
+    private static final Duration IDLING = Duration.ofSeconds(10);
+
+    private Footprint() {}
+
+    static void run(Path vhd, Path folder, Path socket, int seconds, PrintWriter out) throws IOException {
+        out.printf(Locale.ROOT, "%nFootprint%n");
+        oneDisk(vhd, socket, seconds, out);
+        manyDisks(folder, out);
+    }
+
+    private static void oneDisk(Path vhd, Path socket, int seconds, PrintWriter out) throws IOException {
+        try (Contestant daemon = Contestant.tapdisk(vhd, socket)) {
+            Usage usage = new Usage(daemon.server().orElseThrow().pid());
+            pause(SETTLING);
+            Usage.Scheduling before = usage.scheduling();
+            pause(IDLING);
+            Usage.Scheduling idle = usage.scheduling().since(before);
+            print("Idle: % of a core", 100.0 * idle.nanos() / IDLING.toNanos(), IDLE_PERCENT, out);
+            print("Idle: wake-ups of the disk's thread", (double) idle.turnsOfDisks(), 0, out);
+            print("Idle: wake-ups of the JVM, a second", (double) idle.turns() / IDLING.toSeconds(), out);
+            print("Idle: resident MiB", usage.residentMebibytes(), IDLE_MEBIBYTES, out);
+            print("  of which not shared with others", usage.anonymousMebibytes(), out);
+
+            for (Workload workload : Workload.ALL) {
+                daemon.measure(workload, seconds);
+            }
+            print("Under each NBD load: peak resident MiB", usage.peakMebibytes(), LOADED_MEBIBYTES, out);
+            pause(SETTLING);
+            print("Idle again: resident MiB", usage.residentMebibytes(), IDLE_MEBIBYTES, out);
+        }
+    }
+
+    /** The images have no parent, so they share nothing. */
+    private static void manyDisks(Path folder, PrintWriter out) throws IOException {
+        try (SharedDaemon daemon = new SharedDaemon()) {
+            daemon.open(newImage(folder, 0));
+            pause(SETTLING);
+            double one = daemon.residentMebibytes();
+            for (int index = 1; index < DISKS; index++) {
+                daemon.open(newImage(folder, index));
+            }
+            pause(SETTLING);
+            double each = (daemon.residentMebibytes() - one) / (DISKS - 1);
+            print("Each further of " + DISKS + " idle disks: MiB", each, FURTHER_DISK_MEBIBYTES, out);
+        }
+    }
+
+    private static Path newImage(Path folder, int index) throws IOException {
+        return Files.move(
+                Path.of(OpeningCost.chain(folder, DISK_GIBIBYTES, 1).location()),
+                folder.resolve("idle" + index + ".vhd"));
+    }
+
+    private static void pause(Duration time) {
+        boolean _ = Patience.await(time, () -> false);
+    }
+
+    private static void print(String title, double figure, PrintWriter out) {
+        out.printf(Locale.ROOT, "  %-42s %9.2f%n", title, figure);
+    }
+
+    private static void print(String title, double figure, Number target, PrintWriter out) {
+        out.printf(
+                Locale.ROOT,
+                "  %-42s %9.2f  target at most %s: %s%n",
+                title,
+                figure,
+                target,
+                Figures.verdict(figure <= target.doubleValue()));
+    }
+}
