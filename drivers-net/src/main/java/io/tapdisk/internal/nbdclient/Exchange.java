@@ -39,7 +39,7 @@ class Exchange {
         return command == Protocol.CMD_WRITE || command == Protocol.CMD_WRITE_ZEROES || command == Protocol.CMD_TRIM;
     }
 
-    final boolean overlaps(long start, int bytes) {
+    final boolean overlaps(long start, long bytes) {
         return offset < start + bytes && start < offset + length;
     }
 

@@ -11,7 +11,13 @@ import java.util.List;
 final class Strays {
     private static final int MAX_CONNECTIONS = 16;
 
-    private record Range(long sequence, long offset, int length) {}
+    private record Range(long sequence, long offset, long length) {
+        Range spanning(Range other) {
+            long start = Math.min(offset, other.offset);
+            long end = Math.max(offset + length, other.offset + other.length);
+            return new Range(Math.min(sequence, other.sequence), start, end - start);
+        }
+    }
 
     private static final class Remnant {
         private final Connection connection;
@@ -45,6 +51,23 @@ final class Strays {
             connection.hangUp();
             remnants.add(new Remnant(connection, changes));
         }
+        if (remnants.size() > 2 * MAX_CONNECTIONS) {
+            mergeEnded();
+        }
+    }
+
+    /** A server that dies of each replay is never seen at work. One range over all that it has left is as safe, and small. */
+    private void mergeEnded() {
+        List<Remnant> ended = remnants.stream()
+                .filter(remnant -> remnant.connection.hasEnded())
+                .toList();
+        Range all = ended.stream()
+                .flatMap(remnant -> remnant.changes.stream())
+                .reduce(Range::spanning)
+                .orElseThrow();
+        ended.forEach(remnant -> remnant.connection.close());
+        remnants.removeAll(ended);
+        remnants.add(new Remnant(ended.getLast().connection, List.of(all)));
     }
 
     boolean isEmpty() {

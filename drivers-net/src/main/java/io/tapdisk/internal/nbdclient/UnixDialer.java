@@ -93,7 +93,12 @@ final class UnixDialer implements Dialer {
             for (int count = 0; count >= 0; ) {
                 credit.acquireUninterruptibly();
                 Buffer buffer = take();
-                count = open.read(buffer.bytes);
+                try {
+                    count = open.read(buffer.bytes);
+                } catch (IOException e) {
+                    give(buffer);
+                    throw e;
+                }
                 MemorySegment bytes = buffer.memory.asSlice(0, Math.max(0, count));
                 executor.execute(() -> {
                     listener.received(bytes);
@@ -106,11 +111,14 @@ final class UnixDialer implements Dialer {
         private void write(SocketChannel open) {
             try {
                 for (Buffer buffer = nextUnsent(); buffer != null; buffer = nextUnsent()) {
-                    buffer.bytes.flip();
-                    while (buffer.bytes.hasRemaining()) {
-                        open.write(buffer.bytes);
+                    try {
+                        buffer.bytes.flip();
+                        while (buffer.bytes.hasRemaining()) {
+                            open.write(buffer.bytes);
+                        }
+                    } finally {
+                        give(buffer);
                     }
-                    give(buffer);
                 }
             } catch (IOException | InterruptedException leftToTheReader) {
                 // It ends the link, after the replies that have already come.
@@ -164,6 +172,9 @@ final class UnixDialer implements Dialer {
         @Override
         public synchronized void close() {
             closed = true;
+            // Old links are held for a while, and each may have a whole backlog here.
+            unsent.forEach(UnixDialer.this::give);
+            unsent.clear();
             notifyAll();
             credit.release();
             try {
