@@ -33,7 +33,10 @@ final class Backlog {
     private static final int EXPORT_SIZE = 16;
     private static final int EXPORT_FLAGS = 24;
     private static final int EXPORT_MAX_BYTES = 28;
+    private static final int SIGNATURE = 32;
     static final int HEADER_BYTES = 64;
+
+    private static final long OUR_SIGNATURE = 0x676e69722064626eL;
 
     // A record, which is followed by a write's data. Only that can wrap around.
     private static final int STATE = 0;
@@ -106,6 +109,11 @@ final class Backlog {
     Backlog(MemorySegment memory, Export export) throws DiskException {
         header = memory.asSlice(0, HEADER_BYTES);
         ring = memory.asSlice(HEADER_BYTES);
+        // It is new, or was left by the driver of an earlier leaf.
+        if (header.get(JAVA_LONG, SIGNATURE) != OUR_SIGNATURE) {
+            header.fill((byte) 0);
+            publish(SIGNATURE, OUR_SIGNATURE);
+        }
         start = header.get(JAVA_LONG, START);
         end = header.get(JAVA_LONG, END);
         requireIntact(start >= 0 && start % RECORD_BYTES == 0 && end >= start && end - start <= ring.byteSize());
@@ -203,9 +211,9 @@ final class Backlog {
         return change;
     }
 
-    private void publish(int field, long position) {
+    private void publish(int field, long value) {
         VarHandle.storeStoreFence();
-        header.set(JAVA_LONG, field, position);
+        header.set(JAVA_LONG, field, value);
         VarHandle.storeStoreFence();
     }
 

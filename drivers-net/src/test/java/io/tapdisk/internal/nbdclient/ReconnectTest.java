@@ -291,6 +291,20 @@ class ReconnectTest {
         assertThatThrownBy(rig::start).hasMessageContaining("the export has changed");
     }
 
+    /** A disk that has failed over to a secondary finds the memory of an earlier leaf. */
+    @Test
+    void whatAnotherDriverHasKeptIsNotTakenForWrites() throws DiskException {
+        Rig rig = new Rig(new ModelServer(new Random(1)), TIMEOUT);
+        rig.kept.fill((byte) 0x55);
+        rig.start();
+        assertThat(rig.attempt(DiskClient.writing(0, DiskClient.filled(SECTOR, 9))))
+                .isZero();
+        rig.server.restart(0);
+        rig.start();
+        assertThat(rig.flush()).isZero();
+        assertThat(rig.server.durable[0]).isEqualTo((byte) 9);
+    }
+
     @Test
     void aWriteWaitsForAnOlderOneThatASilentConnectionMayStillDeliver() throws DiskException {
         Rig rig = new Rig(new ModelServer(new Random(1)), TIMEOUT);

@@ -30,7 +30,7 @@ final class Rig implements Driver, Keeper {
     final ModelServer server;
 
     private final Duration timeout;
-    private final MemorySegment kept = Arena.ofAuto().allocate(Backlog.HEADER_BYTES + BACKLOG_BYTES, Long.BYTES);
+    final MemorySegment kept = Arena.ofAuto().allocate(Backlog.HEADER_BYTES + BACKLOG_BYTES, Long.BYTES);
     private EventLoop loop;
     private Disk disk;
 
