@@ -51,6 +51,7 @@ class NetworkDiskTest {
             qcow2 | nbds://localhost:PORT?tls-certificates=pki | qemu-nbd -t --pid-file pid -b 127.0.0.1 -p PORT -f qcow2 store --object tls-creds-x509,id=t,endpoint=server,dir=pki --tls-creds t
             """)
     void killingTheServerUnderAVerifyingClientGivesNoWrongData(String format, String image, String server) {
+        Needs.that(Effort.SOAK || !image.startsWith("nbds"), "the run with TLS is left to make soak");
         new Authority(sandbox.file("authority")).issueBoth(sandbox.file("pki"));
         assertThat(run("""
                 qemu-img create -q -f %1$s store 12M

@@ -7,7 +7,9 @@ import io.tapdisk.DiskException;
 import io.tapdisk.driver.Image;
 import io.tapdisk.internal.net.Protocol;
 import io.tapdisk.internal.sys.Memory;
+import io.tapdisk.testing.Effort;
 import io.tapdisk.testing.Fuzzer;
+import io.tapdisk.testing.Needs;
 import java.io.IOException;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
@@ -31,7 +33,8 @@ public class ReplyFuzzTest {
 
     @Test
     void noServerBreaksUs() throws IOException {
-        Fuzzer.run(ReplyFuzzTest.class, 5_000, 400);
+        Needs.that(Effort.SOAK, "Jazzer takes long to start, so it is left to make soak");
+        Fuzzer.run(ReplyFuzzTest.class, 0, 400);
     }
 
     public static void fuzzerTestOneInput(FuzzedDataProvider input) {
