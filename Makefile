@@ -79,7 +79,7 @@ test-package:
 # The modules run side by side, since each keeps only one core busy.
 soak:
 	@scripts/require-tools build test
-	$(MAVEN) --threads 3 -Dsoak=true -Dtest.minutes=120 -Dtest='*CrashTest,FaultTest,MergeTest,SharedParentsTest,*FuzzTest,RealKillTest' \
+	$(MAVEN) --threads 3 -Dsoak=true -Dtest.minutes=120 -Dtest='*CrashTest,FaultTest,MergeTest,SharedParentsTest,*FuzzTest,RealKillTest,ReconnectTest,RealServersTest,NetworkDiskTest' \
 	  -Dsurefire.failIfNoSpecifiedTests=false verify
 
 bench: all benchmarks/target/lib/.built
