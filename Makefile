@@ -1,6 +1,5 @@
 MAVEN := scripts/maven --batch-mode --no-transfer-progress
 DIST := target/dist
-PREFIX ?= /usr/local
 STAGE := target/stage
 PACKAGES := target/packages
 KINDS := tarball deb
@@ -30,14 +29,13 @@ demo: all
 	@scripts/require-tools demo
 	@scripts/demo
 
-export PREFIX DESTDIR
-
 $(STAGE).built: $(DIST)/.built README.md $(shell find docs examples -name target -prune -o -print)
 	@echo "Building $(STAGE)"
 	@rm -f $@
 	@$(PACKAGING)/stage $(STAGE)
 	@touch $@
 
+# These two take PREFIX, by default /usr/local, and DESTDIR.
 install: $(STAGE).built
 	@$(PACKAGING)/install $(STAGE)
 

@@ -1,8 +1,9 @@
 # shellcheck shell=bash disable=SC2034
 # Sourced by "install" and "uninstall", which take PREFIX and DESTDIR from the environment.
 destination=${DESTDIR:+$(realpath -ms -- "$DESTDIR")}
-[[ ${PREFIX:-} == [^~]* ]] || fail "PREFIX=${PREFIX:-}: expected a folder, such as /usr/local"
-prefix=$(realpath -ms -- "$PREFIX")
+prefix=${PREFIX-/usr/local}
+[[ $prefix == [^~]* ]] || fail "PREFIX=$prefix: expected a folder, such as /usr/local"
+prefix=$(realpath -ms -- "$prefix")
 prefix=${prefix%/}
 tree=$destination$prefix/lib/tapdisk
 # Each file that was installed, and with a final slash each folder that was made for them.
