@@ -42,6 +42,7 @@ public final class Disk {
     private final Access access;
 
     private final Traffic traffic = new Traffic(this);
+    private final Leftovers leftovers = new Leftovers();
     private volatile ImageName name;
     private volatile long size;
     private volatile List<LayerActivity> layers = List.of();
@@ -52,8 +53,6 @@ public final class Disk {
     private @Nullable DataPath path;
     /** Ends when the work for which commands are held does. */
     private CompletableFuture<?> hold = Steps.done();
-
-    private CompletableFuture<?> leftovers = Steps.done();
 
     private Disk(ImageName name, long size, boolean readOnly, Environment environment) {
         this.name = name;
@@ -153,13 +152,8 @@ public final class Disk {
         follower = next;
     }
 
-    /** Notes work on an abandoned image, which the loop must outlast though nobody waits for it. */
-    void leaveRunning(CompletableFuture<?> work) {
-        leftovers = CompletableFuture.allOf(leftovers, work);
-    }
-
-    boolean hasLeftovers() {
-        return !leftovers.isDone();
+    Leftovers leftovers() {
+        return leftovers;
     }
 
     /** Has each change from now on marked in {@code log}, or in none. */

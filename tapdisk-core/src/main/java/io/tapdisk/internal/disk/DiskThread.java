@@ -66,7 +66,9 @@ public final class DiskThread {
                     conditions.requestTimeout()));
             opened.complete(disk);
             // Front ends may still be sending their last replies after the disk has closed.
-            loop.runUntil(() -> disk.state() == Disk.State.CLOSED && loop.isIdle() && !disk.hasLeftovers());
+            loop.runUntil(() -> disk.state() == Disk.State.CLOSED
+                    && loop.isIdle()
+                    && disk.leftovers().isEmpty());
         } catch (DiskException e) {
             opened.completeExceptionally(e);
         }
@@ -147,6 +149,7 @@ public final class DiskThread {
      * too, the secondary goes without, and a disk that fails over to it flushes each change.
      */
     public MirrorTarget openSecondary(ImageName name, ImageName leaf) throws DiskException {
+        disk().leftovers().requireNoneOf(name);
         return MirrorTarget.open(name, disk().size(), newSite(leaf.equals(disk().name())));
     }
 
@@ -238,7 +241,7 @@ public final class DiskThread {
         cancelMerge();
         CompletableFuture<Void> closed = call(disk -> disk.close().whenComplete((_, _) -> {
             // A target that hangs keeps the thread, but not the caller.
-            if (disk.hasLeftovers()) {
+            if (!disk.leftovers().isEmpty()) {
                 ended.completeOnTimeout(this, LAST_REPLIES_MILLIS, TimeUnit.MILLISECONDS);
             }
         }));

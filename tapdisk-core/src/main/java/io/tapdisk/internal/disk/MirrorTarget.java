@@ -63,6 +63,7 @@ public final class MirrorTarget {
             throw disk.wrongState("mirror");
         }
         requireOutsideChain(disk, name);
+        disk.leftovers().requireNoneOf(name);
         Drivers drivers = site.environment().drivers();
         Driver driver = drivers.find(name);
         if (!(driver instanceof EncryptingDriver)

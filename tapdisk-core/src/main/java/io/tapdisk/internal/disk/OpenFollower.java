@@ -181,7 +181,7 @@ abstract class OpenFollower extends Follower {
             return Steps.done();
         }
         CompletableFuture<Void> closed = idle.thenCompose(_ -> image.close(phase() == Phase.STOPPED));
-        disk.leaveRunning(closed);
+        disk.leftovers().add(target(), closed);
         CompletableFuture<Void> givenUp = new CompletableFuture<>();
         Timer grace = disk.loop().timer(() -> givenUp.complete(null));
         grace.start(GRACE_MILLIS);
