@@ -20,10 +20,12 @@ public final class Secondary extends OpenFollower {
     public static final Duration TIMEOUT = Duration.ofSeconds(30);
 
     private final boolean wasBlank;
+    private final boolean isStandby;
 
     private Secondary(Disk disk, MirrorTarget image, boolean standby, boolean wasBlank) {
         super(disk, image, standby ? Phase.STANDBY : Phase.MIRRORING, Pace.FULL, TIMEOUT);
         this.wasBlank = wasBlank;
+        isStandby = standby;
     }
 
     /** Resumes a paused disk on {@code leaf}, and takes over the secondary. On failure that is closed, and the disk stays paused. */
@@ -91,9 +93,11 @@ public final class Secondary extends OpenFollower {
         detach();
         Chain source = disk.path().chain();
         int depth = wasBlank && haveSameAncestors(source, image.chain()) ? 1 : source.depth();
+        // A mirror has missed the changes that were in flight, so it may hold data where the disk now has zeros.
+        boolean ontoZeros = isStandby && image.chain().depth() == 1;
         return disk.flushLayer(0)
                 .exceptionally(_ -> null)
-                .thenCompose(_ -> copy(depth, wasBlank && image.chain().depth() == 1))
+                .thenCompose(_ -> copy(depth, ontoZeros))
                 .thenCompose(_ -> Steps.attempt(this::takeCharge));
     }
 
