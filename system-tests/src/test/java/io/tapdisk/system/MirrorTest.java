@@ -71,6 +71,28 @@ class MirrorTest {
         }
     }
 
+    @Test
+    void theImageThatADiskHasLeftIsNotWrittenToAgain() {
+        String out = sandbox.run("""
+        truncate -s 1M old.raw
+        tap-ctl create -a aio:old.raw --frontend nbd >/dev/null
+        socket=$(echo "$TAPDISK_CONTROL_DIR"/ctl*); disk=(-p "${socket##*ctl}" -m 0)
+        tap-ctl mirror "${disk[@]}" --to aio:new.raw --pivot
+        tap-ctl create -a aio:old.raw --frontend nbd 2>&1 || echo "status $?"
+        rm old.raw.tapdisk-moved
+        tap-ctl pause "${disk[@]}"
+        tap-ctl unpause "${disk[@]}" -a aio:old.raw 2>&1 || echo "status $?"
+        mv new.raw old.raw
+        tap-ctl unpause "${disk[@]}" -a aio:old.raw
+        """);
+        assertThat(out)
+                .contains(
+                        "its disk was moved",
+                        "status 116",
+                        "has gone on with aio:" + sandbox.file("new.raw"),
+                        "status 22");
+    }
+
     /** Pauses the disk and resumes it, with blktap's messages. */
     private static void resume(RunningDisk disk, String secondary) throws DiskException {
         disk.ask(MessageType.PAUSE, ControlClient.QUERY_PATIENCE);

@@ -21,15 +21,20 @@ import io.tapdisk.testing.HeapDriver;
 import io.tapdisk.testing.Medium;
 import io.tapdisk.testing.SimulatedStorage;
 import io.tapdisk.testing.crash.Subject;
+import java.io.IOException;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Random;
 import java.util.concurrent.atomic.AtomicBoolean;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
@@ -74,6 +79,18 @@ class MoveTest {
         client.pause();
         client.await(Secondary.resume(
                 client.disk(), LEAF, MirrorTarget.open(TARGET, BYTES, MirrorTarget.Site.of(client.disk())), standby));
+    }
+
+    private void reopenWith(HeapDriver target) throws DiskException {
+        client.close();
+        client = DiskClient.simulated(
+                storage, LEAF.toString(), false, target, new QcowDriver.Version2(), new AioDriver());
+    }
+
+    private void writeUntilHeld() {
+        if (client.disk().state() == Disk.State.RUNNING) {
+            client.start(DiskClient.writing(0, DiskClient.filled(512, 9)).whenDone(this::writeUntilHeld));
+        }
     }
 
     private void fillLeafOnce() {
@@ -125,9 +142,7 @@ class MoveTest {
                         DiskClient.reading(request.offset(), request.length()).whenDone(request::complete));
             }
         };
-        client.close();
-        client = DiskClient.simulated(
-                storage, LEAF.toString(), false, export, new QcowDriver.Version2(), new AioDriver());
+        reopenWith(export);
         assertThatThrownBy(() -> client.await(
                         start(new ImageName("heap", "itself"), Mirroring.TERMS).inStep()))
                 .hasMessageContaining("leads back to this disk");
@@ -259,5 +274,95 @@ class MoveTest {
         make(LEAF, Optional.of(base));
         resumeWithSecondary(false);
         assertThat(client.readAll()).isEqualTo(content);
+    }
+
+    @Test
+    void aTargetHasFlushedEveryAnsweredWriteWhenTheDiskSwitches() throws DiskException {
+        AtomicBoolean unflushed = new AtomicBoolean();
+        reopenWith(new HeapDriver(BYTES) {
+            @Override
+            public void write(Request request) {
+                unflushed.set(true);
+                super.write(request);
+            }
+
+            @Override
+            public void flush(Request request) {
+                unflushed.set(false);
+                super.flush(request);
+            }
+        });
+        Move move = inStep(new ImageName("heap", "target"));
+        writeUntilHeld();
+        client.await(move.pivot(true));
+        assertThat(unflushed).isFalse();
+    }
+
+    @Test
+    void aServerThatMayStillCarryOutOldWritesIsNotMirroredToAgain() throws DiskException {
+        List<Runnable> late = new ArrayList<>();
+        AtomicBoolean hangs = new AtomicBoolean();
+        reopenWith(new HeapDriver(BYTES) {
+            @Override
+            public String type() {
+                return "nbd";
+            }
+
+            @Override
+            public void write(Request request) {
+                if (hangs.getAndSet(false)) {
+                    late.add(() -> super.write(request));
+                } else {
+                    super.write(request);
+                }
+            }
+        });
+        Move first = inStep(new ImageName("nbd", "server"));
+        hangs.set(true);
+        client.write(0, DiskClient.filled(512, 1));
+        client.await(first.ended());
+        client.write(0, DiskClient.filled(512, 2));
+        assertThatThrownBy(() -> start(new ImageName("nbd", "alias"), Mirroring.TERMS))
+                .hasMessageContaining("nbd:server may still");
+
+        late.forEach(Runnable::run);
+        client.idle(Duration.ofSeconds(1));
+        Move second = start(new ImageName("nbd", "server"), Mirroring.TERMS);
+        client.await(second.inStep());
+        client.await(second.pivot(true));
+        assertThat(client.read(0, 512)).isEqualTo(DiskClient.filled(512, 2));
+    }
+
+    @Test
+    void zerosThatASecondaryMissedAsTheLeafFilledUpAreCopied() throws DiskException {
+        make(TARGET, Optional.empty());
+        storage.create(Path.of("/target.tapdisk-took-over"), _ -> {});
+        resumeWithSecondary(false);
+        client.write(16384, DiskClient.filled(8192, 5));
+        AtomicBoolean struck = new AtomicBoolean();
+        storage.beforeEachOperation(
+                operation -> operation.kind().writesData() && !struck.getAndSet(true) ? Errno.ENOSPC : 0);
+        client.start(DiskClient.writing(16384, DiskClient.filled(512, 6)));
+        client.write(16384, new byte[8192]);
+        client.flush();
+        assertThat(client.disk().name()).isEqualTo(TARGET);
+        assertThat(client.read(20480, 4096)).isEqualTo(new byte[4096]);
+    }
+
+    @Test
+    void aLinkUnderTheNameOfADraftOrANoteIsNotWrittenThrough(@TempDir Path folder) throws IOException {
+        Path other = Files.writeString(folder.resolve("other"), "precious");
+        Files.write(folder.resolve("leaf"), new byte[BYTES]);
+        ImageName target = new ImageName("aio", folder + "/target");
+        try (DiskClient real = DiskClient.real("aio:" + folder + "/leaf", false, new AioDriver())) {
+            client = real;
+            Path draft = Files.createSymbolicLink(folder.resolve("target" + ImageMaker.DRAFT_SUFFIX), other);
+            assertThatThrownBy(() -> inStep(target)).hasMessageContaining("is a link");
+            Files.delete(draft);
+            Move move = inStep(target);
+            Files.createSymbolicLink(folder.resolve("leaf.tapdisk-moved"), other);
+            assertThatThrownBy(() -> client.await(move.pivot(true))).hasMessageContaining("is a link");
+        }
+        assertThat(other).hasContent("precious");
     }
 }

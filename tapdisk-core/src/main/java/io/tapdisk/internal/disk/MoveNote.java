@@ -3,10 +3,12 @@ package io.tapdisk.internal.disk;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.tapdisk.DiskException;
+import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
 import io.tapdisk.driver.Access;
 import io.tapdisk.internal.file.FileStorage;
 import io.tapdisk.internal.util.Log;
+import java.nio.file.Files;
 import java.nio.file.Path;
 
 /** The files that say which of two images has a disk that was moved. After a power cut, nothing else would. */
@@ -23,6 +25,16 @@ public final class MoveNote {
         return Path.of(image.location() + SUFFIX);
     }
 
+    /** A toolstack may still have the old name, and its guest would go back in time. */
+    public static void requireNoneBeside(ImageName image) throws DiskException {
+        if (Files.exists(beside(image))) {
+            throw new DiskException(
+                    Errno.ESTALE,
+                    image + ": is out of date, since its disk was moved; use the image that " + beside(image)
+                            + " names, or remove that note");
+        }
+    }
+
     static boolean fitsBeside(Layer leaf) {
         return leaf.identities().findAny().isPresent() && !leaf.file().isBlockDevice();
     }
@@ -32,6 +44,7 @@ public final class MoveNote {
     }
 
     static void write(Disk disk, Path note, ImageName other) throws DiskException {
+        FileStorage.requireNoLink(note);
         disk.environment().storage().create(note, file -> file.writeNow(0, (other + "\n").getBytes(UTF_8)));
     }
 

@@ -19,6 +19,7 @@ public interface FileImageMaker extends ImageMaker {
 
     @Override
     default void create(String location, long size, Storage storage) throws DiskException {
+        FileStorage.requireNoLink(Path.of(location));
         storage.create(Path.of(location), emptyImage(size));
     }
 

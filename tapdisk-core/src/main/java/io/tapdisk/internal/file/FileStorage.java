@@ -7,6 +7,7 @@ import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.sys.FileStatus;
 import java.io.IOException;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Objects;
 import java.util.Optional;
@@ -41,6 +42,13 @@ public abstract class FileStorage implements Storage {
             } else {
                 writeAndRename(path, existing.get(), content, false);
             }
+        }
+    }
+
+    /** Comes before {@link #create} of a name that no user has chosen. A link there would have some other file replaced. */
+    public static void requireNoLink(Path path) throws DiskException {
+        if (Files.isSymbolicLink(path)) {
+            throw new DiskException(Errno.EEXIST, path + ": is a link; remove it");
         }
     }
 

@@ -13,6 +13,7 @@ import io.tapdisk.internal.disk.Drivers;
 import io.tapdisk.internal.disk.Follower;
 import io.tapdisk.internal.disk.MirrorTarget;
 import io.tapdisk.internal.disk.Move;
+import io.tapdisk.internal.disk.MoveNote;
 import io.tapdisk.internal.disk.Pace;
 import io.tapdisk.internal.disk.Secondary;
 import io.tapdisk.internal.disk.Steps;
@@ -42,6 +43,7 @@ final class Mirrors {
     private final DiskThread thread;
     private final Optional<RecoveryRecord> record;
     private Wish wish = NONE;
+    /** The leaf that the last mirror began on. */
     private Optional<ImageName> primary = Optional.empty();
     /** As in blktap, naming a secondary again does not hide that it has missed writes. */
     private volatile boolean failedEarlier;
@@ -96,6 +98,7 @@ final class Mirrors {
                             Errno.ENOENT, disk().name() + ": has no mirror; name a target with --to"));
         }
         TargetCheck.requireUnused(target.get(), Optional.of(served));
+        ImageName source = disk().name();
         Move move = thread.startMove(
                 target.get(),
                 new Move.Terms(
@@ -103,6 +106,7 @@ final class Mirrors {
                         request.overwrites(),
                         Duration.ofSeconds(request.timeoutSeconds())));
         forgetSecondary();
+        primary = Optional.of(source);
         return move;
     }
 
@@ -157,15 +161,8 @@ final class Mirrors {
 
     /** Without a wish the disk keeps its secondary image, unless that has failed or has become the disk. */
     void resume(ImageName leaf, Optional<Wish> asked, Optional<Description> served) throws DiskException {
+        requireUpToDate(leaf, asked);
         boolean failedOver = wish.name().isPresent() && isIn(Follower.Phase.SWITCHED);
-        if (failedOver
-                && primary.equals(Optional.of(leaf))
-                && asked.flatMap(Wish::name).isEmpty()) {
-            throw new DiskException(
-                    Errno.EINVAL,
-                    leaf + ": is out of date, since the disk has gone on with "
-                            + wish.name().get() + "; unpause without -a");
-        }
         if (asked.isEmpty() && (wish.name().isEmpty() || failedOver || isIn(Follower.Phase.FAILED))) {
             thread.resume(leaf);
             return;
@@ -185,6 +182,26 @@ final class Mirrors {
         failedEarlier = failed;
         wish = next;
         primary = Optional.of(leaf);
+    }
+
+    /** A volume, or a full file system, has no note. The disk's own file may have been given the old name. */
+    private void requireUpToDate(ImageName leaf, Optional<Wish> asked) throws DiskException {
+        Optional<String> identity = FileStatus.identityOf(Path.of(leaf.location()));
+        if (disk().isReadOnly()
+                || leaf.equals(disk().name())
+                || (identity.isPresent()
+                        && identity.equals(disk().identities().stream().findFirst()))) {
+            return;
+        }
+        if (isIn(Follower.Phase.SWITCHED)
+                && primary.equals(Optional.of(leaf))
+                && (wish.name().isEmpty() || asked.flatMap(Wish::name).isEmpty())) {
+            throw new DiskException(
+                    Errno.EINVAL,
+                    leaf + ": is out of date, since the disk has gone on with "
+                            + requireFollower().target() + "; unpause without -a");
+        }
+        MoveNote.requireNoneBeside(leaf);
     }
 
     private void resumeWith(ImageName leaf, ImageName secondary, boolean standby, Optional<Description> served)

@@ -40,6 +40,7 @@ final class Opening {
         Optional<Mirrors.Wish> secondary = Mirrors.Wish.in(request);
         if (!request.isReadOnly()) {
             RecoveryRecord.requireWritable(Path.of(image.location()));
+            MoveNote.requireNoneBeside(image);
         }
         Optional<RecoveryRecord> record = frontend.flatMap(Frontend::recovery).isPresent()
                 ? Optional.of(
@@ -61,7 +62,8 @@ final class Opening {
             if (secondary.isPresent()) {
                 served.mirrors().begin(secondary.get());
             }
-            if (Files.exists(MoveNote.beside(served.disk().name()))) {
+            if (request.isReadOnly()
+                    && Files.exists(MoveNote.beside(served.disk().name()))) {
                 Log.warn(served.disk().name() + ": may be out of date, since its disk was moved; see "
                         + MoveNote.beside(served.disk().name()));
             }
