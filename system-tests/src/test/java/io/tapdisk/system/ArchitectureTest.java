@@ -14,8 +14,8 @@ class ArchitectureTest {
     private static final JavaClasses PRODUCT = new ClassFileImporter()
             .withImportOption(location -> !location.contains("test-classes") && !location.contains("-tests.jar"))
             .importPackages("io.tapdisk");
-    private static final String[] CORE =
-            internal("sys", "util", "io", "align", "file", "disk", "frontend", "stats", "metadata");
+    private static final String[] CORE = internal(
+            "sys", "util", "io", "align", "file", "image", "changelog", "disk", "frontend", "stats", "metadata");
     private static final String[] DRIVERS = internal("aio", "ram", "vhd", "qcow", "nbdclient", "rbd");
     private static final String[] FRONT_ENDS = internal("nbd", "fuse", "ublk", "blktap", "blkif", "vhost");
     private static final String[] DAEMON =

@@ -6,10 +6,10 @@ import io.tapdisk.driver.Host;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
-import io.tapdisk.internal.file.FileImageMaker;
-import io.tapdisk.internal.file.FlatImage;
-import io.tapdisk.internal.file.ImageEditor;
 import io.tapdisk.internal.file.LinuxStorage;
+import io.tapdisk.internal.image.FileImageMaker;
+import io.tapdisk.internal.image.FlatImage;
+import io.tapdisk.internal.image.ImageEditor;
 import io.tapdisk.internal.sys.Memory;
 import java.nio.file.Path;
 

@@ -8,7 +8,7 @@ import io.tapdisk.driver.Host;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.file.FileStorage;
-import io.tapdisk.internal.file.ImageMaker;
+import io.tapdisk.internal.image.ImageMaker;
 import io.tapdisk.internal.sys.Memory;
 import java.util.Optional;
 

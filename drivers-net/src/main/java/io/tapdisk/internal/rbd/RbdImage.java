@@ -6,8 +6,8 @@ import io.tapdisk.driver.Access;
 import io.tapdisk.driver.Host;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.Request;
-import io.tapdisk.internal.file.Growable;
-import io.tapdisk.internal.file.SlowToClose;
+import io.tapdisk.internal.image.Growable;
+import io.tapdisk.internal.image.SlowToClose;
 import io.tapdisk.internal.util.Log;
 import java.time.Duration;
 

@@ -1,14 +1,14 @@
 package io.tapdisk.internal.vhd;
 
-import static io.tapdisk.internal.file.ChangeLogFile.BLOCK_BYTES;
+import static io.tapdisk.internal.changelog.ChangeLogFile.BLOCK_BYTES;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.driver.Request;
-import io.tapdisk.internal.file.ChangeLog;
-import io.tapdisk.internal.file.ChangeLogFile;
+import io.tapdisk.internal.changelog.ChangeLog;
+import io.tapdisk.internal.changelog.ChangeLogFile;
 import io.tapdisk.testing.DiskClient;
 import io.tapdisk.testing.Effort;
 import io.tapdisk.testing.Medium;

@@ -10,7 +10,7 @@ import io.tapdisk.driver.Driver;
 import io.tapdisk.driver.Request;
 import io.tapdisk.internal.aio.AioDriver;
 import io.tapdisk.internal.disk.Disk;
-import io.tapdisk.internal.file.DiskKey;
+import io.tapdisk.internal.image.DiskKey;
 import io.tapdisk.internal.vhd.crypto.KeyHash;
 import io.tapdisk.internal.vhd.crypto.Xts;
 import io.tapdisk.internal.vhd.format.NewVhd;

@@ -1,7 +1,7 @@
 package io.tapdisk.internal.nbd;
 
+import io.tapdisk.internal.changelog.ChangeLog;
 import io.tapdisk.internal.disk.Disk;
-import io.tapdisk.internal.file.ChangeLog;
 import io.tapdisk.internal.net.Protocol;
 import io.tapdisk.internal.sys.Memory;
 import java.util.Optional;

@@ -4,7 +4,7 @@ import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
 import io.tapdisk.driver.Access;
-import io.tapdisk.internal.file.ChangeLog;
+import io.tapdisk.internal.changelog.ChangeLog;
 import io.tapdisk.internal.file.SharedParents;
 import io.tapdisk.internal.io.EventLoop;
 import io.tapdisk.internal.stats.DiskActivity;

@@ -10,7 +10,7 @@ import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
 import io.tapdisk.driver.Timer;
 import io.tapdisk.internal.file.AlignedFile;
-import io.tapdisk.internal.file.ImageEditor;
+import io.tapdisk.internal.image.ImageEditor;
 import io.tapdisk.internal.stats.LayerActivity;
 import io.tapdisk.internal.sys.Mapping;
 import java.lang.foreign.Arena;

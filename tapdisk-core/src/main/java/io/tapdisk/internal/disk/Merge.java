@@ -6,7 +6,7 @@ import io.tapdisk.ImageName;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.internal.align.OverlapGuard;
-import io.tapdisk.internal.file.ImageEditor;
+import io.tapdisk.internal.image.ImageEditor;
 import io.tapdisk.internal.stats.LayerActivity;
 import io.tapdisk.internal.sys.Syscall;
 import io.tapdisk.internal.util.Log;

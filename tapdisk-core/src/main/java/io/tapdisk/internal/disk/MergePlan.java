@@ -2,7 +2,7 @@ package io.tapdisk.internal.disk;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
-import io.tapdisk.internal.file.ImageEditor;
+import io.tapdisk.internal.image.ImageEditor;
 import io.tapdisk.internal.sys.FileStatus;
 import java.nio.file.Files;
 import java.nio.file.Path;

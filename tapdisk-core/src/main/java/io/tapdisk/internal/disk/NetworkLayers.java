@@ -3,10 +3,10 @@ package io.tapdisk.internal.disk;
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
-import io.tapdisk.internal.file.ChildMaker;
 import io.tapdisk.internal.file.FileStorage;
 import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.file.NetworkNames;
+import io.tapdisk.internal.image.ChildMaker;
 import io.tapdisk.internal.sys.Descriptors;
 import java.nio.file.Path;
 

@@ -2,8 +2,8 @@ package io.tapdisk.internal.disk;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
-import io.tapdisk.internal.file.Growable;
-import io.tapdisk.internal.file.ImageEditor;
+import io.tapdisk.internal.image.Growable;
+import io.tapdisk.internal.image.ImageEditor;
 
 /** Grows the leaf of a disk that has been drained and flushed. */
 final class Resize {

@@ -2,7 +2,7 @@ package io.tapdisk.internal.disk;
 
 import io.tapdisk.Errno;
 import io.tapdisk.driver.Request;
-import io.tapdisk.internal.file.ChangeLog;
+import io.tapdisk.internal.changelog.ChangeLog;
 import io.tapdisk.internal.stats.DiskActivity;
 import io.tapdisk.internal.util.Log;
 import java.util.ArrayDeque;

@@ -4,7 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.ImageName;
-import io.tapdisk.internal.file.SlowToClose;
+import io.tapdisk.internal.image.SlowToClose;
 import io.tapdisk.testing.HeapDriver;
 import java.time.Duration;
 import java.util.List;

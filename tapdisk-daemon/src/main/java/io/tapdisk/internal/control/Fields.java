@@ -2,7 +2,7 @@ package io.tapdisk.internal.control;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
-import io.tapdisk.internal.file.DiskKey;
+import io.tapdisk.internal.image.DiskKey;
 import java.util.HexFormat;
 import java.util.LinkedHashMap;
 import java.util.Map;

@@ -6,7 +6,7 @@ import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.internal.disk.Conditions;
 import io.tapdisk.internal.file.Confinement;
-import io.tapdisk.internal.file.DiskKey;
+import io.tapdisk.internal.image.DiskKey;
 import java.io.ByteArrayOutputStream;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;

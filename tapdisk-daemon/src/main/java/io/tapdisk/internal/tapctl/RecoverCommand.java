@@ -7,7 +7,7 @@ import io.tapdisk.internal.control.Fields;
 import io.tapdisk.internal.control.Message;
 import io.tapdisk.internal.control.MessageType;
 import io.tapdisk.internal.control.RecoveryRecord;
-import io.tapdisk.internal.file.DiskKey;
+import io.tapdisk.internal.image.DiskKey;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;

@@ -5,7 +5,7 @@ import io.tapdisk.Errno;
 import io.tapdisk.internal.cli.Output;
 import io.tapdisk.internal.control.RunningDisk;
 import io.tapdisk.internal.disk.OfflineDisk;
-import io.tapdisk.internal.file.DiskKey;
+import io.tapdisk.internal.image.DiskKey;
 import io.tapdisk.internal.img.format.Amounts;
 import io.tapdisk.internal.img.format.Format;
 import io.tapdisk.internal.img.work.Operand;

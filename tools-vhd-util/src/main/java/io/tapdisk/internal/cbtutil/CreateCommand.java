@@ -2,8 +2,8 @@ package io.tapdisk.internal.cbtutil;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
+import io.tapdisk.internal.changelog.ChangeLogFile;
 import io.tapdisk.internal.control.RecoveryRecord;
-import io.tapdisk.internal.file.ChangeLogFile;
 import io.tapdisk.internal.file.LinuxStorage;
 import java.nio.file.Path;
 import java.util.concurrent.Callable;

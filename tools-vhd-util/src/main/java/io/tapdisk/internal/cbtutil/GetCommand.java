@@ -3,7 +3,7 @@ package io.tapdisk.internal.cbtutil;
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.driver.Access;
-import io.tapdisk.internal.file.ChangeLogFile;
+import io.tapdisk.internal.changelog.ChangeLogFile;
 import io.tapdisk.internal.file.LinuxMappedFile;
 import java.lang.foreign.MemorySegment;
 import java.lang.foreign.ValueLayout;

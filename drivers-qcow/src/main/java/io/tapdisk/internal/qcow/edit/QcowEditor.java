@@ -6,7 +6,7 @@ import io.tapdisk.ImageName;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.file.AlignedFile;
-import io.tapdisk.internal.file.ImageEditor;
+import io.tapdisk.internal.image.ImageEditor;
 import io.tapdisk.internal.qcow.format.Backing;
 import io.tapdisk.internal.qcow.format.Qcow2File;
 import io.tapdisk.internal.qcow.format.QcowFile;

@@ -4,7 +4,7 @@ import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
-import io.tapdisk.internal.file.KnownFormats;
+import io.tapdisk.internal.image.KnownFormats;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.util.Optional;

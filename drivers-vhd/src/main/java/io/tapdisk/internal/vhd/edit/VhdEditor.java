@@ -6,7 +6,7 @@ import io.tapdisk.driver.Access;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.file.AlignedFile;
-import io.tapdisk.internal.file.ImageEditor;
+import io.tapdisk.internal.image.ImageEditor;
 import io.tapdisk.internal.vhd.format.Footers;
 import io.tapdisk.internal.vhd.format.ParentLink;
 import io.tapdisk.internal.vhd.format.VhdFile;

@@ -4,7 +4,7 @@ import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
-import io.tapdisk.internal.file.KnownFormats;
+import io.tapdisk.internal.image.KnownFormats;
 import io.tapdisk.internal.util.Log;
 import java.util.Arrays;
 import java.util.Optional;

@@ -1,7 +1,7 @@
 package io.tapdisk.internal.img.work;
 
 import io.tapdisk.DiskException;
-import io.tapdisk.internal.file.DiskKey;
+import io.tapdisk.internal.image.DiskKey;
 import picocli.CommandLine.Option;
 
 /** The options of commands that read a disk's content. */

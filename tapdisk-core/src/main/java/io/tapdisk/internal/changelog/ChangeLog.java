@@ -1,10 +1,12 @@
-package io.tapdisk.internal.file;
+package io.tapdisk.internal.changelog;
 
-import static io.tapdisk.internal.file.ChangeLogFile.BLOCK_BYTES;
+import static io.tapdisk.internal.changelog.ChangeLogFile.BLOCK_BYTES;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.driver.Access;
+import io.tapdisk.internal.file.LinuxMappedFile;
+import io.tapdisk.internal.file.MappedFile;
 import java.nio.file.Path;
 
 /**

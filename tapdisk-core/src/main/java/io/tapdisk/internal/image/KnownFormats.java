@@ -1,4 +1,4 @@
-package io.tapdisk.internal.file;
+package io.tapdisk.internal.image;
 
 import java.nio.ByteBuffer;
 import java.nio.charset.StandardCharsets;

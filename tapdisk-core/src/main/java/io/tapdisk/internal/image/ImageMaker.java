@@ -1,8 +1,9 @@
-package io.tapdisk.internal.file;
+package io.tapdisk.internal.image;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.driver.Storage;
+import io.tapdisk.internal.file.FileStorage;
 import java.util.Optional;
 
 /** A driver that can make an empty image. Its methods block. */

@@ -1,4 +1,4 @@
-package io.tapdisk.internal.file;
+package io.tapdisk.internal.image;
 
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;

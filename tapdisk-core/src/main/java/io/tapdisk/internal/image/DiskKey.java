@@ -1,4 +1,4 @@
-package io.tapdisk.internal.file;
+package io.tapdisk.internal.image;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;

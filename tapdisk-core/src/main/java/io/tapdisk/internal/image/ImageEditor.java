@@ -1,10 +1,11 @@
-package io.tapdisk.internal.file;
+package io.tapdisk.internal.image;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
+import io.tapdisk.internal.file.AlignedFile;
 
 /**
  * Changes the structure of an image whose file stays open and locked. The methods block. After a crash or a failure at

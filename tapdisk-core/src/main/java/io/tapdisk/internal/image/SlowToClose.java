@@ -1,4 +1,4 @@
-package io.tapdisk.internal.file;
+package io.tapdisk.internal.image;
 
 /** An image whose closing may wait for a network, and which can have that part done off the disk's thread. */
 public interface SlowToClose {
