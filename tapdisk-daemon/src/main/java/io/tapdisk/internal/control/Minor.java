@@ -34,7 +34,7 @@ public final class Minor {
 
     /** Holds a number that someone has allocated. */
     public static Minor attach(int number) throws DiskException {
-        RecoveryRecord.requireNoneFor(number);
+        AwaitingDisks.requireNoneFor(number);
         return takeOver(number);
     }
 

@@ -86,7 +86,7 @@ public final class Minors {
     }
 
     public static void free(int minor) throws DiskException {
-        RecoveryRecord.requireNoneFor(minor);
+        AwaitingDisks.requireNoneFor(minor);
         try (Markers markers = Markers.lock()) {
             if (markers.isHeld(minor)) {
                 throw new DiskException(Errno.EAGAIN, "minor " + minor + " is attached to a tapdisk");

@@ -13,7 +13,6 @@ import io.tapdisk.internal.image.DiskKey;
 import io.tapdisk.internal.sys.Descriptors;
 import io.tapdisk.internal.sys.FileStatus;
 import io.tapdisk.internal.sys.Mapping;
-import io.tapdisk.internal.sys.Syscall;
 import io.tapdisk.internal.sys.ThisProcess;
 import io.tapdisk.internal.util.ControlFolder;
 import io.tapdisk.internal.util.NumberedFiles;
@@ -24,23 +23,22 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardCopyOption;
 import java.time.Duration;
-import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.Random;
-import java.util.function.Function;
 import java.util.stream.Stream;
 
 /**
- * What a successor needs to take over a device whose daemon was killed. It lies in the control folder, beside the memory
- * that the leaf's driver keeps. That memory alternates between two files, since a snapshot opens the next leaf early.
+ * What a successor needs to take over a device whose daemon was killed. It lies in the control folder, beside the
+ * leaf's {@link KeptMemory}.
  */
 public final class RecoveryRecord implements Keeper {
     private static final String PREFIX = "disk-";
-    private static final int FORMAT = 1;
+    private static final String FORMAT = "1";
 
     private final int minor;
     private final Path file;
+    private final KeptMemory memory;
     private volatile Fields fields;
     private boolean deleted;
 
@@ -48,6 +46,7 @@ public final class RecoveryRecord implements Keeper {
         this.minor = minor;
         this.file = file;
         this.fields = fields;
+        memory = new KeptMemory(file);
     }
 
     private static Path folder() throws DiskException {
@@ -71,7 +70,21 @@ public final class RecoveryRecord implements Keeper {
         return Files.exists(folder().resolve(PREFIX + minor));
     }
 
+    /** Returns the minors that have a record, whether or not their daemons are alive. */
+    static List<Integer> minors() throws DiskException {
+        return NumberedFiles.in(folder(), PREFIX);
+    }
+
     public static RecoveryRecord of(int minor) throws DiskException {
+        RecoveryRecord record = read(minor);
+        if (!record.hasKnownFormat()) {
+            throw record.unknownFormat();
+        }
+        return record;
+    }
+
+    /** Nothing in the result has a meaning unless it {@link #hasKnownFormat}. */
+    static RecoveryRecord read(int minor) throws DiskException {
         Path file = folder().resolve(PREFIX + minor);
         try {
             return new RecoveryRecord(minor, file, Fields.decode(Files.readString(file)));
@@ -80,80 +93,16 @@ public final class RecoveryRecord implements Keeper {
         }
     }
 
-    /** Returns the records that no daemon holds. Those whose device is gone too are removed on the way. */
-    public static List<RecoveryRecord> awaiting() throws DiskException {
-        List<RecoveryRecord> awaiting = new ArrayList<>();
-        if (!mayHaveAny()) {
-            return awaiting;
-        }
-        try (Markers markers = Markers.lock()) {
-            for (int minor : NumberedFiles.in(folder(), PREFIX)) {
-                if (!markers.isHeld(minor) && exists(minor)) {
-                    RecoveryRecord record = of(minor);
-                    if (record.frontend().recovery().orElseThrow().needsAdministrator()
-                            && !ThisProcess.mayAdministerSystem()) {
-                        continue;
-                    }
-                    if (record.device().isPresent()) {
-                        awaiting.add(record);
-                    } else {
-                        record.delete();
-                    }
-                }
-            }
-        }
-        return awaiting;
+    boolean hasKnownFormat() {
+        return fields.text("format").equals(FORMAT);
     }
 
-    /** The offline commands work for an ordinary user who has no usable control folder. */
-    private static boolean mayHaveAny() throws DiskException {
-        try {
-            return !NumberedFiles.in(folder(), PREFIX).isEmpty();
-        } catch (DiskException e) {
-            if (ThisProcess.mayAdministerSystem()) {
-                throw e;
-            }
-            return false;
-        }
-    }
-
-    static void requireNoneFor(int minor) throws DiskException {
-        for (RecoveryRecord record : awaiting()) {
-            if (record.minor == minor) {
-                throw record.inTheWayOf("minor " + minor);
-            }
-        }
-    }
-
-    /** A chain's locks died with its daemon, but its device is still there, and relies on every file of it. */
-    public static void requireWritable(Path image) throws DiskException {
-        requireNot(image, record -> record.files());
-    }
-
-    /** A leaf that awaits recovery has writes to finish, and more to come. */
-    public static void requireFitForParent(Path image) throws DiskException {
-        requireNot(
-                image,
-                record -> record.files().stream()
-                        .limit(record.isReadOnly() ? 0 : 1)
-                        .toList());
-    }
-
-    private static void requireNot(Path image, Function<RecoveryRecord, List<String>> claimed) throws DiskException {
-        for (RecoveryRecord record : awaiting()) {
-            if (FileStatus.identityOf(image)
-                    .filter(claimed.apply(record)::contains)
-                    .isPresent()) {
-                throw record.inTheWayOf(image.toString());
-            }
-        }
-    }
-
-    private DiskException inTheWayOf(String what) throws DiskException {
+    DiskException unknownFormat() {
         return new DiskException(
-                Errno.EBUSY,
-                what + ": in use by " + device().map(Path::toString).orElse("a device")
-                        + ", whose daemon has died; run tap-ctl recover");
+                Errno.EPROTO,
+                file + ": a disk awaits recovery, but its record has format "
+                        + fields.optional("format").orElse("none") + ", and this version reads only format " + FORMAT
+                        + "; run tap-ctl recover of the version that served it");
     }
 
     public int minor() {
@@ -238,7 +187,8 @@ public final class RecoveryRecord implements Keeper {
         }
     }
 
-    private List<String> files() {
+    /** Returns the identities of the chain's files, leaf first; none for a paused disk. */
+    List<String> files() {
         return fields.optional("files")
                 .map(text -> List.of(text.split(" ", -1)))
                 .orElse(List.of());
@@ -267,8 +217,9 @@ public final class RecoveryRecord implements Keeper {
         return leaf.toString().equals(fields.text("image"));
     }
 
-    private long memoryNumber(ImageName leaf) throws DiskException {
-        return fields.number("memory") ^ (isOn(leaf) ? 0 : 1);
+    /** Returns the half of the kept memory that the recorded leaf has. */
+    private int recordedHalf() throws DiskException {
+        return (int) (fields.number("memory") & 1);
     }
 
     private Path beside(String suffix) {
@@ -280,22 +231,9 @@ public final class RecoveryRecord implements Keeper {
         if (deleted) {
             return Mapping.anonymous(bytes).ownedBy(arena);
         }
-        Path path = beside(Long.toString(memoryNumber(leaf)));
-        if (!isOn(leaf)) {
-            // The target of a mirror that hangs may still be using the old file.
-            path.toFile().delete();
-        }
-        int fd = Descriptors.open(path, Descriptors.O_RDWR | Descriptors.O_CREAT);
-        try {
-            if (Syscall.LSEEK.call(fd, 0, Descriptors.SEEK_END) < bytes) {
-                Syscall.check(Syscall.FTRUNCATE.call(fd, bytes), path.toString());
-            }
-            Descriptors.reserveSpace(fd, bytes, path);
-            MemorySegment memory = Mapping.shared(fd, 0, bytes, path.toString()).ownedBy(arena);
-            return isOn(leaf) ? memory : memory.fill((byte) 0);
-        } finally {
-            Descriptors.close(fd);
-        }
+        return isOn(leaf)
+                ? memory.map(recordedHalf(), bytes, arena)
+                : memory.mapAfresh(recordedHalf() ^ 1, bytes, arena);
     }
 
     @Override
@@ -310,8 +248,13 @@ public final class RecoveryRecord implements Keeper {
         }
         // A leaf that has only changed its name goes on with its memory.
         boolean renamed = !files.isEmpty() && files.equals(files());
+        int half = recordedHalf();
+        if (!renamed && !isOn(leaf)) {
+            half ^= 1;
+            memory.clearUnlessMapped(half);
+        }
         store(Fields.decode(fields.encode())
-                .with("memory", renamed ? fields.number("memory") : memoryNumber(leaf))
+                .with("memory", half)
                 .with("image", leaf)
                 .with("files", String.join(" ", files))
                 .with("size", size)
@@ -358,7 +301,8 @@ public final class RecoveryRecord implements Keeper {
     /** From here on the disk cannot be recovered. */
     public synchronized void delete() {
         deleted = true;
-        Stream.of(file, beside("new"), beside("doubt"), beside("0"), beside("1"))
+        Stream.of(file, beside("new"), beside("doubt"))
                 .forEach(path -> path.toFile().delete());
+        memory.delete();
     }
 }

@@ -3,6 +3,7 @@ package io.tapdisk.internal.daemon;
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
+import io.tapdisk.internal.control.AwaitingDisks;
 import io.tapdisk.internal.control.OpenRequest;
 import io.tapdisk.internal.control.RecoveryRecord;
 import io.tapdisk.internal.disk.Conditions;
@@ -39,7 +40,7 @@ final class Opening {
         ImageName image = drivers.absolute(ImageName.parse(request.image()));
         Optional<Mirrors.Wish> secondary = Mirrors.Wish.in(request);
         if (!request.isReadOnly()) {
-            RecoveryRecord.requireWritable(Path.of(image.location()));
+            AwaitingDisks.requireWritable(Path.of(image.location()));
             MoveNote.requireNoneBeside(image);
         }
         Optional<RecoveryRecord> record = frontend.flatMap(Frontend::recovery).isPresent()

@@ -5,6 +5,7 @@ import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
 import io.tapdisk.driver.Image;
 import io.tapdisk.internal.changelog.ChangeLog;
+import io.tapdisk.internal.control.AwaitingDisks;
 import io.tapdisk.internal.control.Description;
 import io.tapdisk.internal.control.Fields;
 import io.tapdisk.internal.control.Json;
@@ -163,7 +164,7 @@ final class ServedDisk {
         }
         ImageName next = image.orElse(disk().name());
         if (!disk().isReadOnly()) {
-            RecoveryRecord.requireWritable(Path.of(next.location()));
+            AwaitingDisks.requireWritable(Path.of(next.location()));
         }
         closeChangeLog();
         startTracking(log);
@@ -201,8 +202,8 @@ final class ServedDisk {
                 && new File(request.child()).length() > 0) {
             throw DiskException.of(Errno.EEXIST, request.child());
         }
-        RecoveryRecord.requireFitForParent(leaf);
-        RecoveryRecord.requireWritable(Path.of(request.child()));
+        AwaitingDisks.requireFitForParent(leaf);
+        AwaitingDisks.requireWritable(Path.of(request.child()));
         thread.snapshot(Path.of(request.child()), request.capacity());
         imageChanged();
     }

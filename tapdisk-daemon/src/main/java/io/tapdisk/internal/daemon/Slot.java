@@ -3,6 +3,7 @@ package io.tapdisk.internal.daemon;
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
+import io.tapdisk.internal.control.AwaitingDisks;
 import io.tapdisk.internal.control.CommitRequest;
 import io.tapdisk.internal.control.ConnectRequest;
 import io.tapdisk.internal.control.Listing;
@@ -225,7 +226,7 @@ final class Slot implements Owner {
         List<Path> layers = thread.disk().layers().stream()
                 .map(layer -> Path.of(layer.name().location()))
                 .toList();
-        RecoveryRecord.requireWritable(layers.get(plan.base()));
+        AwaitingDisks.requireWritable(layers.get(plan.base()));
         RunningDisk.requireNoPausedSibling(layers.get(plan.top()), layers.get(plan.base()));
         lastCommit = Optional.of(request);
         return thread.startMerge(plan);

@@ -2,6 +2,7 @@ package io.tapdisk.internal.daemon;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.ImageName;
+import io.tapdisk.internal.control.AwaitingDisks;
 import io.tapdisk.internal.control.NbdOptions;
 import io.tapdisk.internal.control.OpenRequest;
 import io.tapdisk.internal.control.RecoveryRecord;
@@ -130,7 +131,7 @@ public final class Tapdisk2 implements Callable<Integer> {
     private static Optional<RecoveryRecord> killedPredecessor(OpenRequest request, Path path) throws DiskException {
         ImageName wanted = Drivers.installed().absolute(ImageName.parse(request.image()));
         Optional<Path> device = Optional.of(Path.of(LinuxStorage.absolute(path.toString())));
-        for (RecoveryRecord record : RecoveryRecord.awaiting()) {
+        for (RecoveryRecord record : AwaitingDisks.find().records()) {
             if (record.device().equals(device)
                     && record.image().equals(wanted)
                     && record.isReadOnly() == request.isReadOnly()

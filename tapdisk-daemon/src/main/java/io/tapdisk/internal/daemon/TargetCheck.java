@@ -3,10 +3,10 @@ package io.tapdisk.internal.daemon;
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
+import io.tapdisk.internal.control.AwaitingDisks;
 import io.tapdisk.internal.control.ControlClient;
 import io.tapdisk.internal.control.Description;
 import io.tapdisk.internal.control.Listing;
-import io.tapdisk.internal.control.RecoveryRecord;
 import io.tapdisk.internal.control.RunningDisk;
 import io.tapdisk.internal.file.NetworkNames;
 import io.tapdisk.internal.sys.FileStatus;
@@ -30,7 +30,7 @@ final class TargetCheck {
             throw new DiskException(
                     Errno.EINVAL, target + ": is served by the disk itself, so it cannot be the target");
         }
-        RecoveryRecord.requireWritable(path);
+        AwaitingDisks.requireWritable(path);
         String identity = FileStatus.identityOf(path).orElse("none");
         // A paused disk holds no locks, and a server may have none.
         for (Map.Entry<ControlClient, List<Listing>> daemon :

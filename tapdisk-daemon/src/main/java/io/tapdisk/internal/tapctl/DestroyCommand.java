@@ -2,6 +2,7 @@ package io.tapdisk.internal.tapctl;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
+import io.tapdisk.internal.control.AwaitingDisks;
 import io.tapdisk.internal.control.ControlClient;
 import io.tapdisk.internal.control.Fields;
 import io.tapdisk.internal.control.Message;
@@ -42,7 +43,8 @@ final class DestroyCommand extends Subcommand {
 
     @Override
     void run() throws DiskException {
-        for (RecoveryRecord record : RecoveryRecord.awaiting()) {
+        AwaitingDisks awaiting = AwaitingDisks.find();
+        for (RecoveryRecord record : awaiting.records()) {
             if (target.names(record)) {
                 destroyAwaiting(record);
                 return;
@@ -51,7 +53,10 @@ final class DestroyCommand extends Subcommand {
         Optional<RunningDisk> disk = target.find();
         if (disk.isPresent()) {
             destroy(disk.get());
-        } else if (!removeOrphan()) {
+            return;
+        }
+        awaiting.requireAllRead();
+        if (!removeOrphan()) {
             throw target.notServed();
         }
     }

@@ -2,6 +2,7 @@ package io.tapdisk.internal.tapctl;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.ImageName;
+import io.tapdisk.internal.control.AwaitingDisks;
 import io.tapdisk.internal.control.Json;
 import io.tapdisk.internal.control.RecoveryRecord;
 import io.tapdisk.internal.file.LinuxStorage;
@@ -42,7 +43,7 @@ final class ListCommand extends Subcommand {
     @Override
     void run() throws DiskException {
         // This clears away records whose devices are gone, so it comes before their minors are listed.
-        List<RecoveryRecord> awaiting = RecoveryRecord.awaiting();
+        AwaitingDisks awaiting = AwaitingDisks.find();
         List<Row> rows =
                 Row.survey(pid, this::warn).stream().filter(this::matches).toList();
         if (json) {
@@ -52,7 +53,8 @@ final class ListCommand extends Subcommand {
                     .map(ThisProcess.writesToTerminal() ? Row::asColumns : Row::asFields)
                     .forEach(this::print);
         }
-        warnOfOrphans(awaiting);
+        awaiting.unreadable().values().forEach(refusal -> warn(refusal.getMessage()));
+        warnOfOrphans(awaiting.records());
     }
 
     private void warnOfOrphans(List<RecoveryRecord> awaiting) throws DiskException {

@@ -2,6 +2,7 @@ package io.tapdisk.internal.tapctl;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
+import io.tapdisk.internal.control.AwaitingDisks;
 import io.tapdisk.internal.control.ControlClient;
 import io.tapdisk.internal.control.Fields;
 import io.tapdisk.internal.control.Message;
@@ -31,16 +32,20 @@ final class RecoverCommand extends Subcommand {
     void run() throws DiskException {
         Optional<DiskKey> key = encrypted ? Optional.of(DiskKey.fromStandardInput()) : Optional.empty();
         Map<Long, List<RecoveryRecord>> byDaemon = new TreeMap<>();
-        for (RecoveryRecord record : RecoveryRecord.awaiting()) {
+        AwaitingDisks awaiting = AwaitingDisks.find();
+        for (RecoveryRecord record : awaiting.records()) {
             if (target.admits(record)) {
                 byDaemon.computeIfAbsent(record.pid(), _ -> new ArrayList<>()).add(record);
             }
         }
         if (byDaemon.isEmpty() && target.isGiven()) {
+            awaiting.requireAllRead();
             throw new DiskException(
-                    Errno.ENODEV, target + ": awaits no recovery; only a ublk device whose daemon was killed does");
+                    Errno.ENODEV,
+                    target + ": awaits no recovery; only a ublk or vhost-user disk whose daemon was killed does");
         }
-        List<DiskException> failures = new ArrayList<>();
+        List<DiskException> failures = new ArrayList<>(
+                target.isGiven() ? List.of() : awaiting.unreadable().values());
         for (List<RecoveryRecord> together : byDaemon.values()) {
             recover(together, key, failures);
         }

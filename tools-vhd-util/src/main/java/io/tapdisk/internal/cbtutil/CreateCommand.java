@@ -3,7 +3,7 @@ package io.tapdisk.internal.cbtutil;
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.internal.changelog.ChangeLogFile;
-import io.tapdisk.internal.control.RecoveryRecord;
+import io.tapdisk.internal.control.AwaitingDisks;
 import io.tapdisk.internal.file.LinuxStorage;
 import java.nio.file.Path;
 import java.util.concurrent.Callable;
@@ -25,7 +25,7 @@ final class CreateCommand implements Callable<Integer> {
 
     @Override
     public Integer call() throws DiskException {
-        RecoveryRecord.requireWritable(log);
+        AwaitingDisks.requireWritable(log);
         LinuxStorage.blocking().create(log, ChangeLogFile.empty(size));
         return 0;
     }

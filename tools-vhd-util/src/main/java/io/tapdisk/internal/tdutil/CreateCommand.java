@@ -2,7 +2,7 @@ package io.tapdisk.internal.tdutil;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
-import io.tapdisk.internal.control.RecoveryRecord;
+import io.tapdisk.internal.control.AwaitingDisks;
 import io.tapdisk.internal.file.LinuxStorage;
 import java.nio.file.Path;
 import java.util.ArrayList;
@@ -41,7 +41,7 @@ final class CreateCommand extends TypedCommand {
         if (!reserve) {
             throw new DiskException(Errno.EINVAL, image + ": a raw image cannot be sparse; add -r");
         }
-        RecoveryRecord.requireWritable(image);
+        AwaitingDisks.requireWritable(image);
         LinuxStorage.blocking().create(image, file -> {
             if (file.isBlockDevice() && size > file.size()) {
                 throw new DiskException(

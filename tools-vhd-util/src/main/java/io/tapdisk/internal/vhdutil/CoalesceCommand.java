@@ -8,8 +8,8 @@ import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.cli.Cli;
 import io.tapdisk.internal.cli.ProgressBar;
+import io.tapdisk.internal.control.AwaitingDisks;
 import io.tapdisk.internal.control.CommitRequest;
-import io.tapdisk.internal.control.RecoveryRecord;
 import io.tapdisk.internal.util.Progress;
 import io.tapdisk.internal.vhd.edit.Conversion;
 import io.tapdisk.internal.vhd.format.NewVhd;
@@ -68,7 +68,7 @@ final class CoalesceCommand implements Callable<Integer> {
             Storage storage = reach.from(child);
             VhdFile vhd = inspectChild(storage, out);
             reach.requireChainOf(child);
-            RecoveryRecord.requireFitForParent(child);
+            AwaitingDisks.requireFitForParent(child);
             if (sparse) {
                 out.println("opening for sparse writes");
             }
@@ -116,7 +116,7 @@ final class CoalesceCommand implements Callable<Integer> {
         if (Files.isRegularFile(target)) {
             throw DiskException.of(Errno.EEXIST, target.toString());
         }
-        RecoveryRecord.requireWritable(target);
+        AwaitingDisks.requireWritable(target);
         Conversion.flatten(child, target, storage, progress);
     }
 

@@ -6,8 +6,8 @@ import io.tapdisk.ImageName;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
+import io.tapdisk.internal.control.AwaitingDisks;
 import io.tapdisk.internal.control.CommitRequest;
-import io.tapdisk.internal.control.RecoveryRecord;
 import io.tapdisk.internal.control.RunningDisk;
 import io.tapdisk.internal.disk.Conditions;
 import io.tapdisk.internal.disk.Disk;
@@ -55,7 +55,7 @@ final class Coalescing {
 
     CommitRequest.Outcome run(Progress progress) throws DiskException {
         requireOneKey();
-        RecoveryRecord.requireWritable(layers.getLast());
+        AwaitingDisks.requireWritable(layers.getLast());
         RunningDisk.requireNoPausedSibling(child, layers.getLast());
         try {
             return runHere(progress);

@@ -7,7 +7,7 @@ import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.cli.Cli;
 import io.tapdisk.internal.cli.ProgressBar;
-import io.tapdisk.internal.control.RecoveryRecord;
+import io.tapdisk.internal.control.AwaitingDisks;
 import io.tapdisk.internal.vhd.edit.ChainReader;
 import io.tapdisk.internal.vhd.edit.Conversion;
 import io.tapdisk.internal.vhd.format.Fields;
@@ -72,8 +72,8 @@ final class ConvertCommand implements Callable<Integer> {
         Conversion.Type from = type("-s", sourceType);
         Conversion.Type to = type("-t", targetType);
         Conversion.Identity identity = new Conversion.Identity(uniqueId(), creationTime());
-        RecoveryRecord.requireFitForParent(input);
-        RecoveryRecord.requireWritable(output);
+        AwaitingDisks.requireFitForParent(input);
+        AwaitingDisks.requireWritable(output);
         Storage storage = reach.from(input);
         try (ChainReader source = from == Conversion.Type.RAW
                         ? ChainReader.ofRaw(input, storage)

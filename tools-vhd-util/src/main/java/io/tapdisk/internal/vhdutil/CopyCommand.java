@@ -6,7 +6,7 @@ import io.tapdisk.driver.Access;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.cli.ProgressBar;
-import io.tapdisk.internal.control.RecoveryRecord;
+import io.tapdisk.internal.control.AwaitingDisks;
 import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.vhd.edit.ChainReader;
 import io.tapdisk.internal.vhd.edit.Conversion;
@@ -49,7 +49,7 @@ final class CopyCommand implements Callable<Integer> {
                 editor.print("VHD file " + target + " already exists, chose a different name");
                 throw new DiskException(Errno.EINVAL, target + ": exists");
             }
-            RecoveryRecord.requireFitForParent(editor.image());
+            AwaitingDisks.requireFitForParent(editor.image());
             editor.run("error creating " + target, () -> copy(vhd, key, storage));
             return 0;
         }

@@ -3,7 +3,7 @@ package io.tapdisk.internal.vhdutil;
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.internal.cli.Cli;
-import io.tapdisk.internal.control.RecoveryRecord;
+import io.tapdisk.internal.control.AwaitingDisks;
 import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.vhd.format.NewVhd;
 import java.nio.file.Path;
@@ -48,7 +48,7 @@ final class CreateCommand implements Callable<Integer> {
             spec.commandLine().getOut().println("Error: <-S size> must be greater than <-s size>");
             return Errno.EINVAL;
         }
-        RecoveryRecord.requireWritable(image);
+        AwaitingDisks.requireWritable(image);
         LinuxStorage.blocking()
                 .create(image, fixed ? NewVhd.fixed(size) : NewVhd.dynamic(size, Math.max(size, capacity)));
         if (!fixed && size > NewVhd.MAX_FILLABLE_BYTES) {

@@ -5,7 +5,7 @@ import io.tapdisk.Errno;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
-import io.tapdisk.internal.control.RecoveryRecord;
+import io.tapdisk.internal.control.AwaitingDisks;
 import io.tapdisk.internal.disk.Steps;
 import io.tapdisk.internal.vhd.format.VhdFile;
 import java.nio.file.Path;
@@ -29,7 +29,7 @@ final class Editor {
     }
 
     ImageFile lock(Storage storage) throws DiskException {
-        RecoveryRecord.requireWritable(image);
+        AwaitingDisks.requireWritable(image);
         return storage.open(image, Access.WRITE);
     }
 

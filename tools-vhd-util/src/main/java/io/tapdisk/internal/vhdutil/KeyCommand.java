@@ -5,7 +5,7 @@ import io.tapdisk.Errno;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
-import io.tapdisk.internal.control.RecoveryRecord;
+import io.tapdisk.internal.control.AwaitingDisks;
 import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.vhd.crypto.KeyHash;
 import io.tapdisk.internal.vhd.edit.Settings;
@@ -89,7 +89,7 @@ final class KeyCommand implements Callable<Integer> {
         if ((keyFile == null) == (hash == null)) {
             throw badUsage("-s needs either -k or -H");
         }
-        RecoveryRecord.requireWritable(path);
+        AwaitingDisks.requireWritable(path);
         try (ImageFile file = storage.open(path, Access.WRITE)) {
             Settings.setKeyHash(
                     VhdFile.read(file),

@@ -5,7 +5,7 @@ import io.tapdisk.Errno;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
-import io.tapdisk.internal.control.RecoveryRecord;
+import io.tapdisk.internal.control.AwaitingDisks;
 import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.sys.FileStatus;
 import io.tapdisk.internal.vhd.edit.Milestone;
@@ -93,7 +93,7 @@ final class ModifyCommand implements Callable<Integer> {
         if (!rawParent) {
             reach.requireChainOf(newParent);
         }
-        RecoveryRecord.requireFitForParent(newParent);
+        AwaitingDisks.requireFitForParent(newParent);
         return storage.open(newParent, Access.READ);
     }
 

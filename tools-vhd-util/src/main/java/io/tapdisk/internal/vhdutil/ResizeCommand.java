@@ -3,7 +3,7 @@ package io.tapdisk.internal.vhdutil;
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.driver.Storage;
-import io.tapdisk.internal.control.RecoveryRecord;
+import io.tapdisk.internal.control.AwaitingDisks;
 import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.sys.FileStatus;
 import io.tapdisk.internal.vhd.edit.Growth;
@@ -89,7 +89,7 @@ final class ResizeCommand implements Callable<Integer> {
         LinuxStorage host = LinuxStorage.blocking().modelledOn(vhd.path());
         editor.run("creating journal failed", () -> {
             JournalledResize.requireUnused(undoLog, host);
-            RecoveryRecord.requireWritable(undoLog);
+            AwaitingDisks.requireWritable(undoLog);
             // Any volume will do for a journal, and nothing has locked the ancestors.
             if (Ancestry.reachableFrom(vhd.path(), storage).stream()
                     .anyMatch(image -> FileStatus.isSameFile(image, undoLog))) {

@@ -6,8 +6,8 @@ import io.tapdisk.driver.Access;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
+import io.tapdisk.internal.control.AwaitingDisks;
 import io.tapdisk.internal.control.Description;
-import io.tapdisk.internal.control.RecoveryRecord;
 import io.tapdisk.internal.control.RunningDisk;
 import io.tapdisk.internal.control.SnapshotRequest;
 import io.tapdisk.internal.file.LinuxStorage;
@@ -69,8 +69,8 @@ final class SnapshotCommand implements Callable<Integer> {
         if (!rawParent) {
             reach.requireChainOf(parent);
         }
-        RecoveryRecord.requireFitForParent(parent);
-        RecoveryRecord.requireWritable(child);
+        AwaitingDisks.requireFitForParent(parent);
+        AwaitingDisks.requireWritable(child);
         ImageFile locked;
         try {
             // The lock refuses a parent that is being written, and keeps it from being attached meanwhile.

@@ -4,7 +4,7 @@ import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
 import io.tapdisk.driver.Storage;
-import io.tapdisk.internal.control.RecoveryRecord;
+import io.tapdisk.internal.control.AwaitingDisks;
 import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.file.NetworkNames;
 import io.tapdisk.internal.img.format.Blank;
@@ -137,7 +137,7 @@ public final class NewImage {
     }
 
     void write(Storage storage, Storage.Content content) throws DiskException {
-        RecoveryRecord.requireWritable(target);
+        AwaitingDisks.requireWritable(target);
         storage.create(target, content);
         if (format.equals(Formats.RAW) && Operand.announcesHeader(target)) {
             // Under such a name, a header that a guest has written would be believed.

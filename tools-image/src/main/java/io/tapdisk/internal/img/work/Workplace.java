@@ -9,7 +9,7 @@ import io.tapdisk.driver.Host;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
-import io.tapdisk.internal.control.RecoveryRecord;
+import io.tapdisk.internal.control.AwaitingDisks;
 import io.tapdisk.internal.disk.Drivers;
 import io.tapdisk.internal.disk.Environment;
 import io.tapdisk.internal.disk.OfflineDisk;
@@ -210,9 +210,9 @@ public final class Workplace implements AutoCloseable {
             image.requireUsable();
         }
         if (access == Access.WRITE) {
-            RecoveryRecord.requireWritable(image.path());
+            AwaitingDisks.requireWritable(image.path());
         } else if (access == Access.READ && !sharing) {
-            RecoveryRecord.requireFitForParent(image.path());
+            AwaitingDisks.requireFitForParent(image.path());
         }
         return opening.ask();
     }
