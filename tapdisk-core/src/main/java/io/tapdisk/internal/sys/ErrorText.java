@@ -1,26 +1,14 @@
 package io.tapdisk.internal.sys;
 
-import java.lang.foreign.FunctionDescriptor;
-import java.lang.foreign.Linker;
-import java.lang.foreign.ValueLayout;
-import java.lang.invoke.MethodHandle;
+import java.lang.foreign.MemorySegment;
 
-/** libc's {@code strerror}, linked only once something has failed. */
-@SuppressWarnings("restricted")
+/** libc's {@code strerror}. */
 public final class ErrorText {
-    private static final MethodHandle STRERROR = Linker.nativeLinker()
-            .downcallHandle(
-                    Linker.nativeLinker().defaultLookup().findOrThrow("strerror"),
-                    FunctionDescriptor.of(ValueLayout.JAVA_LONG, ValueLayout.JAVA_INT));
+    private static final MemorySegment STRERROR = Libc.function("strerror");
 
     private ErrorText() {}
 
     public static String of(int errno) {
-        try {
-            return Memory.view((long) STRERROR.invokeExact(errno), Integer.MAX_VALUE)
-                    .getString(0);
-        } catch (Throwable impossible) {
-            throw new AssertionError(impossible);
-        }
+        return Memory.getString(Libc.call(STRERROR, errno, 0, 0, 0, 0, 0, 0));
     }
 }

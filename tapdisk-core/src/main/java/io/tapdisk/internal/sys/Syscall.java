@@ -2,20 +2,9 @@ package io.tapdisk.internal.sys;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
-import java.lang.foreign.Arena;
-import java.lang.foreign.FunctionDescriptor;
-import java.lang.foreign.Linker;
-import java.lang.foreign.MemoryLayout;
 import java.lang.foreign.MemorySegment;
-import java.lang.foreign.ValueLayout;
-import java.lang.invoke.MethodHandle;
-import java.util.Arrays;
 
-/**
- * The system calls in use, with their x86-64 numbers. All go through one downcall handle, to libc's {@code syscall},
- * because each further signature adds to start-up time.
- */
-@SuppressWarnings("restricted")
+/** The system calls in use, with their x86-64 numbers. All go through libc's {@code syscall}. */
 public enum Syscall {
     READ(0),
     WRITE(1),
@@ -70,28 +59,12 @@ public enum Syscall {
     FSCONFIG(431),
     FSMOUNT(432);
 
-    private static final MemoryLayout CALL_STATE_LAYOUT = Linker.Option.captureStateLayout();
-    private static final long ERRNO_OFFSET =
-            CALL_STATE_LAYOUT.byteOffset(MemoryLayout.PathElement.groupElement("errno"));
-    private static final ThreadLocal<MemorySegment> CALL_STATE =
-            ThreadLocal.withInitial(() -> Arena.ofAuto().allocate(CALL_STATE_LAYOUT));
-    private static final MethodHandle SYSCALL = link();
+    private static final MemorySegment SYSCALL = Libc.function("syscall");
 
     private final long number;
 
     Syscall(long number) {
         this.number = number;
-    }
-
-    private static MethodHandle link() {
-        Linker linker = Linker.nativeLinker();
-        MemoryLayout[] arguments = new MemoryLayout[7];
-        Arrays.fill(arguments, ValueLayout.JAVA_LONG);
-        return linker.downcallHandle(
-                linker.defaultLookup().findOrThrow("syscall"),
-                FunctionDescriptor.of(ValueLayout.JAVA_LONG, arguments),
-                Linker.Option.captureCallState("errno"),
-                Linker.Option.firstVariadicArg(1));
     }
 
     public long call(long a) {
@@ -114,22 +87,9 @@ public enum Syscall {
     public long call(long a, long b, long c, long d, long e, long f) {
         long result;
         do {
-            result = callOnce(a, b, c, d, e, f);
+            result = Libc.call(SYSCALL, number, a, b, c, d, e, f);
         } while (result == -Errno.EINTR && this != CLOSE && this != PPOLL && this != IO_URING_ENTER);
         return result;
-    }
-
-    private long callOnce(long a, long b, long c, long d, long e, long f) {
-        MemorySegment state = CALL_STATE.get();
-        long result;
-        try {
-            result = (long) SYSCALL.invokeExact(state, number, a, b, c, d, e, f);
-        } catch (RuntimeException | Error unchecked) {
-            throw unchecked;
-        } catch (Throwable impossible) {
-            throw new AssertionError(impossible);
-        }
-        return result == -1 ? -state.get(ValueLayout.JAVA_INT, ERRNO_OFFSET) : result;
     }
 
     /** Passes a result through, or turns a negated errno into an exception that starts with {@code what}. */
