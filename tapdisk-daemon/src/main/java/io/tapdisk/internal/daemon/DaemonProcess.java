@@ -3,6 +3,7 @@ package io.tapdisk.internal.daemon;
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.internal.cli.Cli;
+import io.tapdisk.internal.cli.HeadStart;
 import io.tapdisk.internal.util.Log;
 import java.io.PrintWriter;
 import java.io.StringWriter;
@@ -18,6 +19,7 @@ public final class DaemonProcess {
 
     static void main(Object command, String... args) {
         Thread.setDefaultUncaughtExceptionHandler(DaemonProcess::crash);
+        HeadStart.onServicesAndSockets();
         // Halting skips the shutdown hook, which is for signals.
         Runtime.getRuntime().halt(Cli.run(command, args));
     }

@@ -1,6 +1,7 @@
 package io.tapdisk.internal.tapctl;
 
 import io.tapdisk.internal.cli.Cli;
+import io.tapdisk.internal.cli.HeadStart;
 import io.tapdisk.internal.cli.Toolbox;
 import picocli.CommandLine;
 
@@ -34,6 +35,7 @@ import picocli.CommandLine;
         footer = "  tap-ctl destroy -d /dev/loop0")
 public final class TapCtl extends Toolbox {
     public static void main(String[] args) {
-        System.exit(Cli.run(new TapCtl(), args));
+        HeadStart.onServicesAndSockets();
+        Cli.runToEnd(new TapCtl(), args);
     }
 }

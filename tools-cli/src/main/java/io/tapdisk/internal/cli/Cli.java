@@ -5,6 +5,7 @@ import io.tapdisk.Errno;
 import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
 import picocli.CommandLine;
 
 /** Runs a command the way the C tools behave: getopt's syntax, one line for a failure, and its errno as the status. */
@@ -19,12 +20,29 @@ public final class Cli {
 
     private Cli() {}
 
+    /**
+     * Runs a process's command. It returns only if the process then ends by itself with success, which is quicker than
+     * {@link System#exit}: that searches every jar for a logger.
+     */
+    public static void runToEnd(Object command, String... args) {
+        int status = run(command, args);
+        if (status != 0 || Thread.activeCount() > 1) {
+            System.exit(status);
+        }
+    }
+
     public static int run(Object command, String... args) {
-        return runAs(command.getClass().getAnnotation(CommandLine.Command.class).name(), command, args);
+        CompletableFuture<?> nativeCalls = HeadStart.onNativeCalls();
+        return parseAndRun(
+                command.getClass().getAnnotation(CommandLine.Command.class).name(), command, nativeCalls, args);
     }
 
     /** As {@link #run}, for a program that borrows another's subcommand. */
     public static int runAs(String name, Object command, String... args) {
+        return parseAndRun(name, command, HeadStart.onNativeCalls(), args);
+    }
+
+    private static int parseAndRun(String name, Object command, CompletableFuture<?> nativeCalls, String... args) {
         CommandLine line = withCommonOptions(withNamedSubcommand(command, args)
                 .orElseGet(() -> new CommandLine(command))
                 .setCommandName(name));
@@ -33,7 +51,10 @@ public final class Cli {
                 .setAllowOptionsAsOptionParameters(true)
                 .setAllowSubcommandsAsOptionParameters(true)
                 .setColorScheme(CommandLine.Help.defaultColorScheme(CommandLine.Help.Ansi.OFF))
-                .setExecutionStrategy(Cli::execute)
+                .setExecutionStrategy(parsed -> {
+                    nativeCalls.join();
+                    return execute(parsed);
+                })
                 .setParameterExceptionHandler((mistake, _) -> badUsage(mistake))
                 .setExecutionExceptionHandler((failure, failed, _) -> failed(failure, failed))
                 .execute(args);

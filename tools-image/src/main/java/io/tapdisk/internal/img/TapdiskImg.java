@@ -30,7 +30,7 @@ public final class TapdiskImg implements Callable<Integer>, Statuses {
     private final List<String> words = new ArrayList<>();
 
     public static void main(String[] args) {
-        System.exit(Cli.run(new TapdiskImg(), args));
+        Cli.runToEnd(new TapdiskImg(), args);
     }
 
     @Override

@@ -23,7 +23,7 @@ public final class TdUtil implements Callable<Integer> {
     private final List<String> words = new ArrayList<>();
 
     public static void main(String[] args) {
-        System.exit(Cli.run(new TdUtil(), args));
+        Cli.runToEnd(new TdUtil(), args);
     }
 
     @Override

@@ -29,6 +29,6 @@ import picocli.CommandLine;
         footer = "  vhd-util create -n base.vhd -s 1024")
 public final class VhdUtil extends Toolbox {
     public static void main(String[] args) {
-        System.exit(Cli.run(new VhdUtil(), args));
+        Cli.runToEnd(new VhdUtil(), args);
     }
 }
