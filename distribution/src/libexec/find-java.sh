@@ -1,13 +1,14 @@
 # shellcheck shell=bash
 # Shared by the build and the launchers. It starts no process, because it runs before every command.
 
-# Succeeds if the folder holds Java 25 or later, with the given program.
+# Succeeds if the folder holds Java 25 or later, with the given program. Sets java_version.
 is_java_25() {
   local line
   [[ -x $1/bin/$2 && -r $1/release ]] || return 1
   while read -r line; do
     if [[ $line =~ ^JAVA_VERSION=\"([0-9]+) ]]; then
-      ((BASH_REMATCH[1] >= 25))
+      java_version=${BASH_REMATCH[1]}
+      ((java_version >= 25))
       return
     fi
   done <"$1/release"

@@ -56,11 +56,24 @@ done
 library_path=$1/lib/netty/META-INF/native:${LD_LIBRARY_PATH:+$LD_LIBRARY_PATH:}/usr/java/packages/lib:/usr/lib64:/lib64:/lib:/usr/lib
 
 read -ra extra_options <<<"${TAPDISK_JAVA_OPTIONS:-}"
-options=(--enable-native-access=ALL-UNNAMED -XX:+UseSerialGC -Xms16m -XX:-UsePerfData "-Djava.library.path=$library_path"
+options=(--enable-native-access=ALL-UNNAMED -XX:-UsePerfData "-Djava.library.path=$library_path"
   -Xlog:disable '-Xlog:all=error,cds*=off,aot*=off:stderr' ${cache:+"-XX:SharedArchiveFile=$cache"}
-  "${extra_options[@]}" -cp "$class_path")
-# shellcheck disable=SC2034
-java=("$java_home/bin/java" "${options[@]}")
+  # Otherwise reflection generates classes for calls that are made once.
+  -Djdk.reflect.useNativeAccessorOnly=true)
+# The JVM refuses to start with two collectors.
+[[ ${TAPDISK_JAVA_OPTIONS:-} =~ \+Use(G1|Parallel|Z|Shenandoah|Epsilon)GC ]] || options+=(-XX:+UseSerialGC)
+# Mapped at its own address, the cache needs no patching, and processes share it. A later Java may lack the option.
+((java_version > 25)) || options+=(-XX:+UnlockDiagnosticVMOptions -XX:ArchiveRelocationMode=0)
+options+=("${extra_options[@]}" -cp "$class_path")
+
 # Compiling the code that runs only at the start would take a third of a short command's processor time.
 # shellcheck disable=SC2034
-tool=("$java_home/bin/java" -XX:TieredStopAtLevel=1 -XX:CompileThresholdScaling=10 "${options[@]}")
+tool=("$java_home/bin/java" -Xms16m -XX:TieredStopAtLevel=1 -XX:CompileThresholdScaling=10 "${options[@]}")
+
+# The C library would keep the memory that the compilers have freed.
+java=("$java_home/bin/java" -Xms8m -XX:TrimNativeHeapInterval=5000)
+# Compiling the code of its start would cost a daemon 8 MiB. That is mostly the JDK's, so only ours is compiled early.
+[[ ${TAPDISK_JAVA_OPTIONS:-} == *CompileThreshold* ]] ||
+  java+=(-XX:CompileCommand=quiet '-XX:CompileCommand=CompileThresholdScaling,java.*::*,10.0'
+    '-XX:CompileCommand=CompileThresholdScaling,jdk.internal.classfile.*::*,10.0')
+java+=("${options[@]}")

@@ -17,7 +17,9 @@ final class Footprint {
 
     private static final int DISKS = 100;
     private static final int DISK_GIBIBYTES = 20;
-    private static final Duration SETTLING = Duration.ofSeconds(7);
+    /** The JVM takes two periods of 5 s to return what its compilers have used. */
+    private static final Duration SETTLING = Duration.ofSeconds(11);
+
     private static final Duration IDLING = Duration.ofSeconds(10);
 
     private Footprint() {}

@@ -30,7 +30,8 @@ class StartUpCacheTest {
             strings = {
                 "true",
                 "PATH=$PWD/dist/bin:$PATH",
-                "cp dist/lib/jspecify.jar mnt; export TAPDISK_DRIVER_PATH=mnt TAPDISK_JAVA_OPTIONS=-Xmx64m"
+                "cp dist/lib/jspecify.jar mnt; export TAPDISK_DRIVER_PATH=mnt TAPDISK_JAVA_OPTIONS=-Xmx64m",
+                "export TAPDISK_JAVA_OPTIONS='-XX:+UseG1GC -Xms64m'"
             })
     void toolsAndDaemonsTakeEveryClassOfTheJarsFromIt(String preparation) {
         sandbox.run(preparation + "\n" + LOGGED
