@@ -31,6 +31,10 @@ public final class Replies {
         return followedBy("", type, minor);
     }
 
+    public static Message withFields(Fields fields, MessageType type, int minor) {
+        return followedBy(fields.encode(), type, minor);
+    }
+
     public static Message followedBy(String trailer, MessageType type, int minor) {
         return Message.blank(type.reply(), minor, trailer.getBytes(UTF_8));
     }

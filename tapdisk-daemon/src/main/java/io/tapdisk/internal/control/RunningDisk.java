@@ -46,6 +46,15 @@ public record RunningDisk(ControlClient daemon, int minor) {
         return daemons;
     }
 
+    /** Returns the minors of all daemons that answer, each with its line in that daemon's list. */
+    public static Map<RunningDisk, Listing> all(Consumer<DiskException> onSilence) throws DiskException {
+        Map<RunningDisk, Listing> disks = new LinkedHashMap<>();
+        survey(ControlClient.all(), onSilence)
+                .forEach((daemon, listings) ->
+                        listings.forEach(listing -> disks.put(new RunningDisk(daemon, listing.minor()), listing)));
+        return disks;
+    }
+
     /** Finds the disk behind any path to its device, socket or marker. */
     public static Optional<RunningDisk> at(Path node) throws DiskException {
         Path markers = Markers.folder();
@@ -96,33 +105,27 @@ public record RunningDisk(ControlClient daemon, int minor) {
     public static void requireNoPausedSibling(Path top, Path base) throws DiskException {
         String topIdentity = FileStatus.identityOf(top).orElse("none");
         String baseIdentity = FileStatus.identityOf(base).orElse("none");
-        for (Map.Entry<ControlClient, List<Listing>> daemon :
-                survey(ControlClient.all(), _ -> {}).entrySet()) {
-            for (Listing listing : daemon.getValue()) {
-                if (listing.state() == Listing.PAUSED
-                        && daemon.getKey()
-                                .describe(listing.minor())
-                                .filter(served -> served.files().indexOf(baseIdentity) > 0
-                                        && !served.files().contains(topIdentity))
-                                .isPresent()) {
-                    throw new DiskException(
-                            Errno.EBUSY,
-                            base + ": in use: the paused disk " + listing.image()
-                                    + " depends on it, and merging would change that disk");
-                }
+        for (Map.Entry<RunningDisk, Listing> disk : all(_ -> {}).entrySet()) {
+            Listing listing = disk.getValue();
+            if (listing.state() == Listing.PAUSED
+                    && disk.getKey()
+                            .describe()
+                            .filter(served -> served.files().indexOf(baseIdentity) > 0
+                                    && !served.files().contains(topIdentity))
+                            .isPresent()) {
+                throw new DiskException(
+                        Errno.EBUSY,
+                        base + ": in use: the paused disk " + listing.image()
+                                + " depends on it, and merging would change that disk");
             }
         }
     }
 
     private static Optional<RunningDisk> find(Object sought, Predicate<RunningDisk> test) throws DiskException {
         List<DiskException> silences = new ArrayList<>();
-        for (Map.Entry<ControlClient, List<Listing>> daemon :
-                survey(ControlClient.all(), silences::add).entrySet()) {
-            for (Listing listing : daemon.getValue()) {
-                RunningDisk disk = new RunningDisk(daemon.getKey(), listing.minor());
-                if (!listing.image().isEmpty() && test.test(disk)) {
-                    return Optional.of(disk);
-                }
+        for (Map.Entry<RunningDisk, Listing> disk : all(silences::add).entrySet()) {
+            if (!disk.getValue().image().isEmpty() && test.test(disk.getKey())) {
+                return Optional.of(disk.getKey());
             }
         }
         if (!silences.isEmpty()) {
@@ -151,6 +154,10 @@ public record RunningDisk(ControlClient daemon, int minor) {
         return daemon.call(Message.request(type, minor), limit);
     }
 
+    public Message ask(MessageType type, Fields fields, Duration limit) throws DiskException {
+        return daemon.call(Message.request(type, minor, fields), limit);
+    }
+
     /** Returns a line of JSON. */
     public String stats() throws DiskException {
         return ask(MessageType.STATS, ControlClient.QUERY_PATIENCE).trailer().strip();
@@ -161,7 +168,6 @@ public record RunningDisk(ControlClient daemon, int minor) {
     }
 
     public void resize(long size) throws DiskException {
-        daemon.call(
-                Message.request(MessageType.RESIZE, minor, new Fields().with("size", size)), ControlClient.UNLIMITED);
+        ask(MessageType.RESIZE, new Fields().with("size", size), ControlClient.UNLIMITED);
     }
 }

@@ -44,13 +44,10 @@ final class Dispatcher implements ControlServer.Handler {
             case DISK_INFO -> List.of(image(type, minor, slot(minor).requireOpen()));
             case DESCRIBE -> List.of(describe(type, minor, slot(minor).requireOpen()));
             case THROTTLE ->
-                List.of(Replies.followedBy(
-                        LimitFields.describe(slot(minor).requireOpen().limit(request.fields()))
-                                .encode(),
-                        type,
-                        minor));
+                List.of(Replies.withFields(
+                        LimitFields.describe(slot(minor).requireOpen().limit(request.fields())), type, minor));
             case RING_STATUS ->
-                List.of(Replies.followedBy(slot(minor).rings().status().encode().encode(), type, minor));
+                List.of(Replies.withFields(slot(minor).rings().status().encode(), type, minor));
             case RING_WAIT -> {
                 GuestRings rings = slot(minor).rings();
                 yield waits.during(minor, () -> {
@@ -88,23 +85,13 @@ final class Dispatcher implements ControlServer.Handler {
             case RESUME -> slot(minor).resume(OpenRequest.decode(request));
             case SNAPSHOT -> slot(minor).snapshot(SnapshotRequest.decode(request));
             case COMMIT -> {
-                return Replies.followedBy(
-                        slot(minor)
-                                .commit(CommitRequest.decode(request))
-                                .encode()
-                                .encode(),
-                        type,
-                        minor);
+                return Replies.withFields(
+                        slot(minor).commit(CommitRequest.decode(request)).encode(), type, minor);
             }
             case COMMIT_CANCEL -> slot(minor).cancelCommit();
             case MIRROR -> {
-                return Replies.followedBy(
-                        slot(minor)
-                                .mirror(MirrorRequest.decode(request))
-                                .encode()
-                                .encode(),
-                        type,
-                        minor);
+                return Replies.withFields(
+                        slot(minor).mirror(MirrorRequest.decode(request)).encode(), type, minor);
             }
             case MIRROR_CANCEL -> slot(minor).cancelMirror();
             case RESIZE -> slot(minor).resize(request.fields().number("size"));
@@ -163,17 +150,11 @@ final class Dispatcher implements ControlServer.Handler {
     }
 
     private static Message progress(MessageType type, int minor, JobStatus status) {
-        return Replies.followedBy(
-                new Fields()
-                        .with("done", status.done())
-                        .with("total", status.total())
-                        .encode(),
-                type,
-                minor);
+        return Replies.withFields(new Fields().with("done", status.done()).with("total", status.total()), type, minor);
     }
 
     private static Message describe(MessageType type, int minor, ServedDisk served) {
-        return Replies.followedBy(served.description().encode().encode(), type, minor);
+        return Replies.withFields(served.description().encode(), type, minor);
     }
 
     private Slot slot(int minor) throws DiskException {

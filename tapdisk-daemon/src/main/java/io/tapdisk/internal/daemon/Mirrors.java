@@ -57,7 +57,7 @@ final class Mirrors {
         return thread.disk();
     }
 
-    private boolean isIn(Follower.Phase phase) {
+    boolean isIn(Follower.Phase phase) {
         return disk().follower().filter(follower -> follower.phase() == phase).isPresent();
     }
 

@@ -12,7 +12,7 @@ import java.util.Map;
  */
 final class Places {
     /** Enough for a merge, its cancelling, and some guests' rings. */
-    static final int OWN = 4;
+    private static final int OWN = 4;
 
     private final int shared;
     private final String purpose;

@@ -4,12 +4,12 @@ import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
 import io.tapdisk.driver.Image;
-import io.tapdisk.internal.changelog.ChangeLog;
 import io.tapdisk.internal.control.AwaitingDisks;
 import io.tapdisk.internal.control.Description;
 import io.tapdisk.internal.control.Fields;
 import io.tapdisk.internal.control.Json;
 import io.tapdisk.internal.control.LimitFields;
+import io.tapdisk.internal.control.NbdOptions;
 import io.tapdisk.internal.control.RecoveryRecord;
 import io.tapdisk.internal.control.SnapshotRequest;
 import io.tapdisk.internal.disk.Disk;
@@ -22,7 +22,6 @@ import io.tapdisk.internal.frontend.Endpoint;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.internal.frontend.Frontends;
 import io.tapdisk.internal.sys.FileStatus;
-import io.tapdisk.internal.util.Log;
 import java.io.File;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -30,17 +29,16 @@ import java.util.Optional;
 
 /** An open disk with its NBD sockets, and perhaps a block device. Its {@link Slot} has changes take turns. */
 final class ServedDisk {
-    private static final String NBD = "nbd";
 
     private final DiskThread thread;
     private final Optional<RecoveryRecord> record;
     private final GuestRings rings;
     private final Mirrors mirrors;
-    private volatile Optional<ChangeLog> changeLog = Optional.empty();
-    private volatile Optional<String> changeLogPath = Optional.empty();
+    private final Merges merges;
+    private final ChangeTracking tracking;
     private Optional<Attachment> nbd = Optional.empty();
     private Optional<Attachment> device = Optional.empty();
-    private String frontendName = NBD;
+    private String frontendName = NbdOptions.FRONTEND;
     private volatile boolean closed;
 
     ServedDisk(DiskThread thread, Optional<RecoveryRecord> record) {
@@ -48,7 +46,8 @@ final class ServedDisk {
         this.record = record;
         rings = new GuestRings(thread);
         mirrors = new Mirrors(thread, record);
-        changeLogPath = record.flatMap(RecoveryRecord::changeLog);
+        merges = new Merges(thread);
+        tracking = new ChangeTracking(thread, record);
     }
 
     interface DeviceMaker {
@@ -60,11 +59,11 @@ final class ServedDisk {
             throws DiskException {
         try {
             if (log.isPresent()) {
-                startTracking(log);
+                tracking.start(log);
             }
             // The socket that was asked for is the main front end's.
             Endpoint endpoint = frontend.isEmpty() ? options.endpoint() : Endpoint.NONE;
-            nbd = Optional.of(Frontends.named(NBD)
+            nbd = Optional.of(Frontends.named(NbdOptions.FRONTEND)
                     .attach(thread, new Frontend.Options(options.minor(), endpoint, options.token(), options.owner())));
             if (frontend.isPresent()) {
                 device = Optional.of(maker.make(frontend.get()));
@@ -97,6 +96,14 @@ final class ServedDisk {
         return mirrors;
     }
 
+    Merges merges() {
+        return merges;
+    }
+
+    ChangeTracking tracking() {
+        return tracking;
+    }
+
     boolean hasDevice() {
         return device.isPresent();
     }
@@ -123,38 +130,12 @@ final class ServedDisk {
     }
 
     Json.Members stats(int minor) {
-        return StatsReport.of(minor, disk(), changeLog.map(ChangeLog::path), rings.stats(), mirrors.hasFailed());
-    }
-
-    /** Returns the changed-block log that the disk has, or had before its pause. */
-    Optional<String> changeLogPath() {
-        return changeLogPath;
-    }
-
-    private void startTracking(Optional<String> path) throws DiskException {
-        changeLog = path.isEmpty()
-                ? Optional.empty()
-                : Optional.of(ChangeLog.open(Path.of(path.get()), disk().size(), disk().isReadOnly()));
-        if (changeLog.filter(log -> !log.isComplete()).isPresent()) {
-            Log.info(path.orElseThrow() + ": not flagged as consistent, so NBD clients are not offered it");
-        }
-        changeLogPath = path;
-        record.ifPresent(kept -> kept.setChangeLog(path));
-        thread.run(disk -> disk.trackChanges(changeLog.orElse(null)));
-    }
-
-    /** No change may start before another log, or none, has been set. */
-    private void closeChangeLog() throws DiskException {
-        Optional<ChangeLog> open = changeLog;
-        changeLog = Optional.empty();
-        if (open.isPresent()) {
-            open.get().close();
-        }
+        return StatsReport.of(minor, disk(), tracking.openPath(), rings.stats(), mirrors.hasFailed());
     }
 
     void pause() throws DiskException {
         thread.pause();
-        closeChangeLog();
+        tracking.close();
     }
 
     void resume(Optional<ImageName> image, Optional<String> log, Optional<Mirrors.Wish> secondary)
@@ -166,14 +147,14 @@ final class ServedDisk {
         if (!disk().isReadOnly()) {
             AwaitingDisks.requireWritable(Path.of(next.location()));
         }
-        closeChangeLog();
-        startTracking(log);
+        tracking.close();
+        tracking.start(log);
         try {
             mirrors.resume(next, secondary, Optional.of(description()));
         } catch (DiskException e) {
             // A paused disk leaves its log to other programs.
             try {
-                closeChangeLog();
+                tracking.close();
             } catch (DiskException whileClosing) {
                 e.addSuppressed(whileClosing);
             }
@@ -217,11 +198,7 @@ final class ServedDisk {
             device.get().requireGrowable();
         }
         try {
-            thread.grow(size, () -> {
-                if (changeLog.isPresent()) {
-                    changeLog.get().growTo(size);
-                }
-            });
+            thread.grow(size, () -> tracking.growTo(size));
         } finally {
             rings.changed();
         }
@@ -297,7 +274,7 @@ final class ServedDisk {
         try {
             thread.close();
         } finally {
-            closeChangeLog();
+            tracking.close();
         }
     }
 

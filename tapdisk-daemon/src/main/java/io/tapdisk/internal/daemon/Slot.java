@@ -3,7 +3,6 @@ package io.tapdisk.internal.daemon;
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
-import io.tapdisk.internal.control.AwaitingDisks;
 import io.tapdisk.internal.control.CommitRequest;
 import io.tapdisk.internal.control.ConnectRequest;
 import io.tapdisk.internal.control.Listing;
@@ -11,14 +10,10 @@ import io.tapdisk.internal.control.Minor;
 import io.tapdisk.internal.control.MirrorRequest;
 import io.tapdisk.internal.control.OpenRequest;
 import io.tapdisk.internal.control.RecoveryRecord;
-import io.tapdisk.internal.control.RunningDisk;
 import io.tapdisk.internal.control.SnapshotRequest;
-import io.tapdisk.internal.disk.DiskThread;
 import io.tapdisk.internal.disk.Follower;
 import io.tapdisk.internal.disk.Merge;
-import io.tapdisk.internal.disk.MergePlan;
 import io.tapdisk.internal.disk.Move;
-import io.tapdisk.internal.disk.Pace;
 import io.tapdisk.internal.disk.Steps;
 import io.tapdisk.internal.frontend.Endpoint;
 import io.tapdisk.internal.frontend.Frontend;
@@ -28,8 +23,6 @@ import io.tapdisk.internal.frontend.Owner;
 import io.tapdisk.internal.frontend.RingFrontend;
 import io.tapdisk.internal.image.DiskKey;
 import io.tapdisk.internal.util.Log;
-import java.nio.file.Path;
-import java.util.List;
 import java.util.Optional;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
@@ -41,7 +34,7 @@ final class Slot implements Owner {
     private volatile @Nullable ServedDisk served;
 
     private volatile boolean pauseRequested;
-    private Optional<CommitRequest> lastCommit = Optional.empty();
+
     private boolean detached;
     private volatile boolean hasEndpoint;
 
@@ -105,7 +98,7 @@ final class Slot implements Owner {
         requireVacant();
         return adopt(
                 Opening.recover(
-                        RecoveryRecord.of(number()), key, new Frontend.Options(number(), Optional.empty(), 0, this)),
+                        RecoveryRecord.of(number()), key, new Frontend.Options(number(), Endpoint.NONE, 0, this)),
                 "recovered");
     }
 
@@ -144,7 +137,7 @@ final class Slot implements Owner {
 
     @Override
     public synchronized void resume(Optional<ImageName> image) throws DiskException {
-        resume(image, requireOpen().changeLogPath(), Optional.empty());
+        resume(image, requireOpen().tracking().lastPath(), Optional.empty());
     }
 
     synchronized void resume(OpenRequest request) throws DiskException {
@@ -208,28 +201,8 @@ final class Slot implements Owner {
         return CommitRequest.Outcome.of(merge);
     }
 
-    /** A merge outlives a client that was killed, and asking again waits for it. */
     private synchronized Merge startOrJoin(CommitRequest request) throws DiskException {
-        DiskThread thread = requireOpen().thread();
-        Optional<Merge> running = thread.runningMerge();
-        if (running.isPresent() && lastCommit.filter(request::asksTheSameAs).isPresent()) {
-            thread.run(_ -> running.get().limitRate(request.bytesPerSecond()));
-            return running.get();
-        }
-        thread.requireNoJob();
-        MergePlan plan = MergePlan.of(
-                thread.disk(),
-                request.top(),
-                request.base(),
-                request.relinks(),
-                Pace.FULL.limitedTo(request.bytesPerSecond()));
-        List<Path> layers = thread.disk().layers().stream()
-                .map(layer -> Path.of(layer.name().location()))
-                .toList();
-        AwaitingDisks.requireWritable(layers.get(plan.base()));
-        RunningDisk.requireNoPausedSibling(layers.get(plan.top()), layers.get(plan.base()));
-        lastCommit = Optional.of(request);
-        return thread.startMerge(plan);
+        return requireOpen().merges().startOrJoin(request);
     }
 
     /** Waits for the copy without holding up other changes, which end it or are refused. It outlives a client that was killed. */
@@ -241,10 +214,7 @@ final class Slot implements Owner {
         synchronized (this) {
             disk = requireOpen();
             source = disk.disk().name();
-            wasInStep = disk.disk()
-                    .follower()
-                    .filter(found -> found.phase() == Follower.Phase.IN_STEP)
-                    .isPresent();
+            wasInStep = disk.mirrors().isIn(Follower.Phase.IN_STEP);
             move = disk.mirrors().startOrJoin(request, disk.description());
         }
         Steps.await(move.inStep());

@@ -4,6 +4,7 @@ import io.tapdisk.DiskException;
 import io.tapdisk.ImageName;
 import io.tapdisk.internal.control.AwaitingDisks;
 import io.tapdisk.internal.control.NbdOptions;
+import io.tapdisk.internal.control.OpenOptions;
 import io.tapdisk.internal.control.OpenRequest;
 import io.tapdisk.internal.control.RecoveryRecord;
 import io.tapdisk.internal.disk.Drivers;
@@ -11,7 +12,6 @@ import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.frontend.Endpoint;
 import io.tapdisk.internal.frontend.Frontend;
 import io.tapdisk.internal.frontend.Frontends;
-import io.tapdisk.internal.image.DiskKey;
 import java.nio.file.Path;
 import java.util.Optional;
 import java.util.concurrent.Callable;
@@ -42,14 +42,8 @@ public final class Tapdisk2 implements Callable<Integer> {
             description = "The image: vhd:FILE, aio:FILE (raw), ram:FILE or ram:size=1G[,name=NAME].")
     private @Nullable String image;
 
-    @Option(names = "-R", description = "Serve it read-only.")
-    private boolean readOnly;
-
-    @Option(names = "-E", description = "The image is encrypted: read its key, of 32 or 64 bytes, from standard input.")
-    private boolean encrypted;
-
-    @Option(names = "-C", paramLabel = "LOG", description = "Mark each change in this changed-block log.")
-    private @Nullable String changeLog;
+    @CommandLine.Mixin
+    private final OpenOptions open = new OpenOptions();
 
     /** The launcher acts on this one, since a JVM cannot fork. */
     @Option(names = "-D", description = "Stay in the foreground, until SIGTERM or SIGINT.")
@@ -72,15 +66,6 @@ public final class Tapdisk2 implements Callable<Integer> {
     private @Nullable String frontendName;
 
     @Option(
-            names = "-t",
-            paramLabel = "SECONDS",
-            description = "Hold and retry requests for this long while the storage fails.")
-    private int timeoutSeconds;
-
-    @Option(names = "--confine", paramLabel = "DIR", description = "Refuse parents outside this folder.")
-    private @Nullable String confinement;
-
-    @Option(
             names = "--doctor",
             description = "Say which front ends and I/O engines this host allows, and why not the others.")
     private boolean doctor;
@@ -97,9 +82,9 @@ public final class Tapdisk2 implements Callable<Integer> {
             throw new CommandLine.ParameterException(spec.commandLine(), "Missing required option: '-n=TYPE:PATH'");
         }
         Endpoint endpoint = nbd.endpoint();
-        OpenRequest request = OpenRequest.plain(image, readOnly, timeoutSeconds, Optional.ofNullable(confinement))
-                .withChangeLog(Optional.ofNullable(changeLog).map(LinuxStorage::absolute))
-                .withKey(encrypted ? Optional.of(DiskKey.fromStandardInput()) : Optional.empty());
+        OpenRequest request = OpenRequest.plain(image, open.isReadOnly(), open.timeoutSeconds(), open.confinement())
+                .withChangeLog(open.changeLog())
+                .withKey(open.readKey());
         if (vmmSocket != null) {
             return serveVmm(request, vmmSocket);
         }

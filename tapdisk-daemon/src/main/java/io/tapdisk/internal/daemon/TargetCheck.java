@@ -4,9 +4,7 @@ import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
 import io.tapdisk.internal.control.AwaitingDisks;
-import io.tapdisk.internal.control.ControlClient;
 import io.tapdisk.internal.control.Description;
-import io.tapdisk.internal.control.Listing;
 import io.tapdisk.internal.control.RunningDisk;
 import io.tapdisk.internal.file.NetworkNames;
 import io.tapdisk.internal.sys.FileStatus;
@@ -14,7 +12,6 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
-import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.stream.Stream;
@@ -33,21 +30,16 @@ final class TargetCheck {
         AwaitingDisks.requireWritable(path);
         String identity = FileStatus.identityOf(path).orElse("none");
         // A paused disk holds no locks, and a server may have none.
-        for (Map.Entry<ControlClient, List<Listing>> daemon :
-                RunningDisk.survey(ControlClient.all(), _ -> {}).entrySet()) {
-            for (Listing listing : daemon.getValue()) {
-                Optional<Description> user = daemon.getKey()
-                        .describe(listing.minor())
-                        .filter(other -> served.filter(own -> own.nbdUri().equals(other.nbdUri()))
-                                .isEmpty())
-                        .filter(other -> other.files().contains(identity)
-                                || (NetworkNames.isNetwork(target)
-                                        && other.image().equals(target.toString())));
-                if (user.isPresent()) {
-                    throw new DiskException(
-                            Errno.EBUSY,
-                            target + ": in use by the disk " + user.get().address());
-                }
+        for (RunningDisk disk : RunningDisk.all(_ -> {}).keySet()) {
+            Optional<Description> user = disk.describe()
+                    .filter(other -> served.filter(own -> own.nbdUri().equals(other.nbdUri()))
+                            .isEmpty())
+                    .filter(other -> other.files().contains(identity)
+                            || (NetworkNames.isNetwork(target) && other.image().equals(target.toString())));
+            if (user.isPresent()) {
+                throw new DiskException(
+                        Errno.EBUSY,
+                        target + ": in use by the disk " + user.get().address());
             }
         }
     }

@@ -5,7 +5,6 @@ import io.tapdisk.Errno;
 import io.tapdisk.internal.control.AwaitingDisks;
 import io.tapdisk.internal.control.ControlClient;
 import io.tapdisk.internal.control.Fields;
-import io.tapdisk.internal.control.Message;
 import io.tapdisk.internal.control.MessageType;
 import io.tapdisk.internal.control.Minor;
 import io.tapdisk.internal.control.Minors;
@@ -70,10 +69,7 @@ final class DestroyCommand extends Subcommand {
         }
         boolean last = disk.daemon().list().size() == 1;
         if (disk.describe().isPresent()) {
-            warn(disk.daemon()
-                    .call(
-                            Message.request(MessageType.DESTROY, disk.minor(), new Fields().with("force", force)),
-                            timeout.limit())
+            warn(disk.ask(MessageType.DESTROY, new Fields().with("force", force), timeout.limit())
                     .trailer());
         } else {
             disk.ask(MessageType.CLOSE, timeout.limit());

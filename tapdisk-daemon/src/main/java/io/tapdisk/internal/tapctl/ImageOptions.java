@@ -4,11 +4,10 @@ import io.tapdisk.DiskException;
 import io.tapdisk.ImageName;
 import io.tapdisk.internal.control.Message;
 import io.tapdisk.internal.control.NbdOptions;
+import io.tapdisk.internal.control.OpenOptions;
 import io.tapdisk.internal.control.OpenRequest;
 import io.tapdisk.internal.disk.Drivers;
 import io.tapdisk.internal.file.LinuxStorage;
-import io.tapdisk.internal.image.DiskKey;
-import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
 import picocli.CommandLine.Option;
@@ -18,14 +17,8 @@ final class ImageOptions {
     @Option(names = "-a", required = true, paramLabel = "TYPE:PATH", description = "The image.")
     private String image = "";
 
-    @Option(names = "-R", description = "Read-only.")
-    private boolean readOnly;
-
-    @Option(names = "-E", description = "The image is encrypted: read its key, of 32 or 64 bytes, from standard input.")
-    private boolean encrypted;
-
-    @Option(names = "-C", paramLabel = "LOG", description = "Mark each change in this changed-block log.")
-    private @Nullable String changeLog;
+    @CommandLine.Mixin
+    private final OpenOptions open = new OpenOptions();
 
     @Option(
             names = "--frontend",
@@ -38,15 +31,6 @@ final class ImageOptions {
 
     @Option(names = "-D", description = "Accepted for blktap's sake; images always bypass the page cache.")
     private boolean cached;
-
-    @Option(
-            names = "-t",
-            paramLabel = "SECONDS",
-            description = "Hold and retry requests for this long while the storage fails.")
-    private int timeoutSeconds;
-
-    @Option(names = "--confine", paramLabel = "DIR", description = "Refuse parents outside this folder.")
-    private @Nullable String confinement;
 
     @Option(names = "-r", hidden = true)
     private boolean cacheInLeaf;
@@ -72,7 +56,7 @@ final class ImageOptions {
     }
 
     OpenRequest request() throws DiskException {
-        int flags = (readOnly ? OpenRequest.RDONLY : 0)
+        int flags = (open.isReadOnly() ? OpenRequest.RDONLY : 0)
                 | (cached ? OpenRequest.NO_O_DIRECT : 0)
                 | (cacheInLeaf ? OpenRequest.ADD_LCACHE : 0)
                 | (parentMinor >= 0 ? OpenRequest.REUSE_PRT : 0)
@@ -83,12 +67,12 @@ final class ImageOptions {
                 absolute(image),
                 flags,
                 parentMinor,
-                timeoutSeconds,
+                open.timeoutSeconds(),
                 secondaryNamed(secondary),
-                Optional.ofNullable(changeLog).map(LinuxStorage::absolute),
+                open.changeLog(),
                 nbd.frontend(frontend),
-                Optional.ofNullable(confinement).map(LinuxStorage::absolute),
-                encrypted ? Optional.of(DiskKey.fromStandardInput()) : Optional.empty());
+                open.confinement().map(LinuxStorage::absolute),
+                open.readKey());
     }
 
     Message asOpen(OpenRequest request, int minor) throws DiskException {

@@ -5,9 +5,9 @@ import io.tapdisk.Errno;
 import io.tapdisk.internal.control.AwaitingDisks;
 import io.tapdisk.internal.control.ControlClient;
 import io.tapdisk.internal.control.Fields;
-import io.tapdisk.internal.control.Message;
 import io.tapdisk.internal.control.MessageType;
 import io.tapdisk.internal.control.RecoveryRecord;
+import io.tapdisk.internal.control.RunningDisk;
 import io.tapdisk.internal.image.DiskKey;
 import java.util.ArrayList;
 import java.util.List;
@@ -63,7 +63,8 @@ final class RecoverCommand extends Subcommand {
         for (RecoveryRecord record : records) {
             try {
                 Fields fields = new Fields().withKey(key.filter(_ -> record.isEncrypted()));
-                print(daemon.call(Message.request(MessageType.RECOVER, record.minor(), fields), ControlClient.UNLIMITED)
+                print(new RunningDisk(daemon, record.minor())
+                        .ask(MessageType.RECOVER, fields, ControlClient.UNLIMITED)
                         .fields()
                         .text("address"));
             } catch (DiskException e) {

@@ -5,9 +5,7 @@ import io.tapdisk.Errno;
 import io.tapdisk.internal.control.ControlClient;
 import io.tapdisk.internal.control.Fields;
 import io.tapdisk.internal.control.LimitFields;
-import io.tapdisk.internal.control.Message;
 import io.tapdisk.internal.control.MessageType;
-import io.tapdisk.internal.control.RunningDisk;
 import io.tapdisk.internal.util.Sizes;
 import java.util.Optional;
 import java.util.stream.Collectors;
@@ -49,9 +47,8 @@ final class ThrottleCommand extends Subcommand {
                 .with(LimitFields.IOPS + LimitFields.BURST, Optional.ofNullable(iopsBurst))
                 .with(LimitFields.BPS, size("--bps", bps))
                 .with(LimitFields.BPS + LimitFields.BURST, size("--bps-burst", bpsBurst));
-        RunningDisk disk = target.require();
-        Fields limits = disk.daemon()
-                .call(Message.request(MessageType.THROTTLE, disk.minor(), changes), ControlClient.QUERY_PATIENCE)
+        Fields limits = target.require()
+                .ask(MessageType.THROTTLE, changes, ControlClient.QUERY_PATIENCE)
                 .fields();
         if (!LimitFields.areIn(changes)) {
             print(LimitFields.KEYS.stream()
