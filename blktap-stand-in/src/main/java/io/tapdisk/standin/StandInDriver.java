@@ -148,7 +148,7 @@ public final class StandInDriver implements RingDevice {
         return 0;
     }
 
-    public boolean hasPause() {
+    private boolean hasPause() {
         return generation == Generation.XEN_2009 || generation == Generation.OPENXT;
     }
 

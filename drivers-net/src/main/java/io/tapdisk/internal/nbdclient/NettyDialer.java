@@ -8,9 +8,7 @@ import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
 import io.netty.channel.ChannelOption;
 import io.netty.channel.EventLoopGroup;
-import io.netty.channel.epoll.EpollChannelOption;
 import io.netty.channel.unix.DomainSocketAddress;
-import io.netty.channel.uring.IoUringChannelOption;
 import io.netty.handler.ssl.SslHandshakeCompletionEvent;
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
@@ -96,11 +94,7 @@ final class NettyDialer implements Dialer {
                 .option(ChannelOption.SO_KEEPALIVE, true)
                 // The kernel must not go on delivering writes after the link has been closed, or this process killed.
                 .option(ChannelOption.SO_LINGER, 0)
-                .option(
-                        transport == Transport.IO_URING
-                                ? IoUringChannelOption.TCP_USER_TIMEOUT
-                                : EpollChannelOption.TCP_USER_TIMEOUT,
-                        (int) timing.silence().toMillis());
+                .option(transport.userTimeout(), (int) timing.silence().toMillis());
     }
 
     private final class NettyLink implements Link {

@@ -118,8 +118,7 @@ record LoopDevice(Path node) {
     void followFileSize() throws DiskException {
         int fd = Descriptors.open(node, Descriptors.O_RDONLY);
         try (Arena arena = Arena.ofConfined()) {
-            // The status makes the kernel ask for the file's attributes; the capacity comes from what it then
-            // remembers.
+            // The status makes the kernel ask for the file's attributes, from which the capacity is then taken.
             long result = Syscall.IOCTL.call(
                     fd,
                     LOOP_GET_STATUS64,

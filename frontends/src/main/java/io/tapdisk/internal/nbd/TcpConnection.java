@@ -13,7 +13,7 @@ import java.util.function.Consumer;
 
 /** A connection whose socket Netty drives. Bytes are copied to and from its {@link Relay} in batches. */
 final class TcpConnection extends Connection {
-    static final int HANDSHAKE_SECONDS = 10;
+    private static final int HANDSHAKE_SECONDS = 10;
 
     private static final int MAX_BATCH_BYTES = 128 << 10;
 

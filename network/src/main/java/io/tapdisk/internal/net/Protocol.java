@@ -42,11 +42,9 @@ public final class Protocol {
     public static final int REP_ERR_UNSUP = 0x80000001;
     public static final int REP_ERR_POLICY = 0x80000002;
     public static final int REP_ERR_INVALID = 0x80000003;
-    public static final int REP_ERR_PLATFORM = 0x80000004;
     public static final int REP_ERR_TLS_REQD = 0x80000005;
     public static final int REP_ERR_UNKNOWN = 0x80000006;
     public static final int REP_ERR_SHUTDOWN = 0x80000007;
-    public static final int REP_ERR_BLOCK_SIZE_REQD = 0x80000008;
     public static final int REP_ERR_TOO_BIG = 0x80000009;
 
     public static final int INFO_EXPORT = 0;

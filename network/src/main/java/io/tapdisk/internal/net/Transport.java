@@ -94,6 +94,11 @@ public enum Transport {
                         PROBES);
     }
 
+    /** Returns the option for how long sent bytes may go unacknowledged, in milliseconds. */
+    public ChannelOption<Integer> userTimeout() {
+        return this == IO_URING ? IoUringChannelOption.TCP_USER_TIMEOUT : EpollChannelOption.TCP_USER_TIMEOUT;
+    }
+
     public Class<? extends Channel> socketChannel() {
         return this == IO_URING ? IoUringSocketChannel.class : EpollSocketChannel.class;
     }
