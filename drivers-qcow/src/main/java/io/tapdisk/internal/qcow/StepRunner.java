@@ -17,7 +17,7 @@ final class StepRunner implements Completion {
 
     private final ImageFile file;
     private final MemorySegment buffer;
-    private final @Nullable KeptLog log;
+    private final Completion synced;
     private List<? extends FileStep> steps = List.of();
     private @Nullable Completion done;
     private int next;
@@ -31,8 +31,8 @@ final class StepRunner implements Completion {
     private boolean isDue;
 
     StepRunner(ImageFile file, Host host, @Nullable KeptLog log) {
-        this.log = log;
         this.file = file;
+        synced = KeptLog.watchingSync(log, this);
         buffer = host.allocate(BUFFER_BYTES);
     }
 
@@ -76,7 +76,7 @@ final class StepRunner implements Completion {
                 MemorySegment.copy(bytes, transferred, buffer, ValueLayout.JAVA_BYTE, 0, inFlight);
                 file.write(buffer, 0, inFlight, position + transferred, this);
             }
-            case FileStep.Sync _ -> file.sync(this);
+            case FileStep.Sync _ -> file.sync(synced);
             case FileStep.Punch(long position, int bytes) -> file.discard(position, bytes, this);
             case FileStep.Grow(long size) -> file.grow(size, this);
         }
@@ -85,9 +85,6 @@ final class StepRunner implements Completion {
     @Override
     public void complete(int errno) {
         if (errno != 0) {
-            if (log != null && steps.get(next) instanceof FileStep.Sync) {
-                log.syncFailed(errno);
-            }
             Objects.requireNonNull(done).complete(errno);
             return;
         }

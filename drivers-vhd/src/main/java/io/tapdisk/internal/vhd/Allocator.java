@@ -4,6 +4,7 @@ import io.tapdisk.Errno;
 import io.tapdisk.driver.Completion;
 import io.tapdisk.driver.Host;
 import io.tapdisk.driver.ImageFile;
+import io.tapdisk.internal.metadata.KeptLog;
 import io.tapdisk.internal.sys.Memory;
 import io.tapdisk.internal.util.Pool;
 import io.tapdisk.internal.vhd.format.BlockTable;
@@ -41,17 +42,25 @@ final class Allocator {
 
     private final Pool<Placement> placements = new Pool<>(Placement::new);
     private final Completion footerWritten = this::footerWritten;
-    private final Completion footerSynced = this::footerSynced;
+    private final Completion footerSynced;
     private long nextStart;
     private long limit;
     private long growingTo = NOWHERE;
     private int stepBlocks = FIRST_STEP_BLOCKS;
 
     /** The file must have been sealed, so that everything after {@code endOfData} is the footer. */
-    Allocator(VhdFile vhd, BlockMap map, Places places, Host host, long endOfData, Consumer<Bitmap> onAllocated) {
+    Allocator(
+            VhdFile vhd,
+            BlockMap map,
+            Places places,
+            Host host,
+            long endOfData,
+            Consumer<Bitmap> onAllocated,
+            @Nullable KeptLog log) {
         file = vhd.file();
         this.map = map;
         this.onAllocated = onAllocated;
+        footerSynced = KeptLog.watchingSync(log, this::footerSynced);
         zeros = host.allocate(2L * Memory.PAGE_BYTES);
         footerPage = host.allocate(Memory.PAGE_BYTES);
         footerPage

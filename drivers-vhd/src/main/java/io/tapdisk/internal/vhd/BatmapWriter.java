@@ -4,25 +4,29 @@ import io.tapdisk.DiskException;
 import io.tapdisk.driver.Completion;
 import io.tapdisk.driver.Host;
 import io.tapdisk.driver.ImageFile;
+import io.tapdisk.internal.metadata.KeptLog;
 import io.tapdisk.internal.vhd.format.Batmap;
 import java.lang.foreign.MemorySegment;
 import java.util.ArrayDeque;
 import java.util.BitSet;
 import java.util.List;
 import java.util.Optional;
+import org.jspecify.annotations.Nullable;
 
 /** Keeps the batmap of an image that is being written. New claims wait for the close, since a clear bit is always safe. */
 final class BatmapWriter {
     private final ImageFile file;
     private final Optional<Batmap> batmap;
     private final MemorySegment header;
+    private final Completion synced;
     private final BitSet toClaim = new BitSet();
     private final ArrayDeque<Completion> waiting = new ArrayDeque<>();
 
-    BatmapWriter(ImageFile file, Optional<Batmap> batmap, Host host) {
+    BatmapWriter(ImageFile file, Optional<Batmap> batmap, Host host, @Nullable KeptLog log) {
         this.file = file;
         this.batmap = batmap;
         header = host.allocate(Batmap.HEADER_BYTES);
+        synced = KeptLog.watchingSync(log, this::withdrawn);
     }
 
     void add(int block) {
@@ -45,7 +49,7 @@ final class BatmapWriter {
         }
         Batmap claims = batmap.orElseThrow();
         header.copyFrom(MemorySegment.ofArray(claims.beginEmptying()));
-        Completion sync = unlessFailed(() -> file.sync(this::withdrawn));
+        Completion sync = unlessFailed(() -> file.sync(synced));
         Completion writeHeader =
                 unlessFailed(() -> file.write(header, 0, Batmap.HEADER_BYTES, claims.headerPosition(), sync));
         file.zero(claims.mapPosition(), (int) claims.mapBytes(), false, writeHeader);

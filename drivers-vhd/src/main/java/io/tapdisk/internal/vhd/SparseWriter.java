@@ -38,7 +38,7 @@ final class SparseWriter {
         this.cache = cache;
         layout = vhd.layout().orElseThrow();
         file = vhd.file();
-        batmap = new BatmapWriter(file, layout.batmap(), host);
+        batmap = new BatmapWriter(file, layout.batmap(), host, log);
         tidy();
         Places places = new Places(layout, map);
         if (places.hasVacant()) {
@@ -46,7 +46,7 @@ final class SparseWriter {
             file.syncNow();
         }
         writeback = new BitmapWriteback(file, map, cache, host, log);
-        allocator = new Allocator(vhd, map, places, host, layout.endOfData(), writeback::allocated);
+        allocator = new Allocator(vhd, map, places, host, layout.endOfData(), writeback::allocated, log);
         releaser = new Releaser(file, map, cache, writeback, places, batmap);
     }
 

@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
+import io.tapdisk.driver.Request;
 import io.tapdisk.internal.aio.AioDriver;
 import io.tapdisk.internal.io.Operation;
 import io.tapdisk.testing.DiskClient;
@@ -133,6 +134,38 @@ class KillTest {
         storage.beforeEachOperation(operation -> operation.kind() == Operation.Kind.SYNC ? Errno.EIO : 0);
         assertThat(client.flush()).isEqualTo(Errno.EIO);
 
+        assertThatThrownBy(() -> open(storage.afterKill(random), keeper)).hasMessageContaining("a sync had failed");
+    }
+
+    @Test
+    void norIsOneForGrowingTheFile() throws DiskException {
+        HeapKeeper keeper = HeapKeeper.withRoomFor(64);
+        SimulatedStorage storage = createChain(1, 512);
+        DiskClient client = open(storage, keeper);
+        // These fill the first step of growth, and the flush leaves no metadata to write.
+        for (int block = 0; block < 8; block++) {
+            client.write(block * 8192L, new byte[512]);
+        }
+        assertThat(client.flush()).isZero();
+        client.write(0, new byte[512]);
+        storage.beforeEachOperation(operation -> operation.kind() == Operation.Kind.SYNC ? Errno.EIO : 0);
+        assertThat(client.attempt(DiskClient.writing(8 * 8192, new byte[512]))).isEqualTo(Errno.EIO);
+        assertThatThrownBy(() -> open(storage.afterKill(random), keeper)).hasMessageContaining("a sync had failed");
+    }
+
+    @Test
+    void norIsOneForEmptyingTheBatmap() throws DiskException {
+        HeapKeeper keeper = HeapKeeper.withRoomFor(8);
+        SimulatedStorage storage = new SimulatedStorage(1, 512);
+        Images.dynamic(storage, "/leaf", SECTORS * 512, 8192);
+        try (DiskClient filler = Images.open(storage, LEAF.toString())) {
+            filler.write(0, new byte[2 * 8192]);
+        }
+        DiskClient client = open(storage, keeper);
+        client.write(0, new byte[512]);
+        storage.beforeEachOperation(operation -> operation.kind() == Operation.Kind.SYNC ? Errno.EIO : 0);
+        assertThat(client.attempt(DiskClient.asking(Request.Kind.DISCARD, 8192, 8192)))
+                .isEqualTo(Errno.EIO);
         assertThatThrownBy(() -> open(storage.afterKill(random), keeper)).hasMessageContaining("a sync had failed");
     }
 

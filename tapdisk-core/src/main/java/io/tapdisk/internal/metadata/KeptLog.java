@@ -2,6 +2,7 @@ package io.tapdisk.internal.metadata;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
+import io.tapdisk.driver.Completion;
 import io.tapdisk.internal.sys.Syscall;
 import java.lang.foreign.MemorySegment;
 import java.lang.foreign.ValueLayout;
@@ -9,6 +10,7 @@ import java.lang.invoke.VarHandle;
 import java.nio.file.Path;
 import java.util.UUID;
 import java.util.stream.LongStream;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Changes of metadata that are not yet durable. It is a ring of records in memory that outlives a kill, so that a
@@ -103,9 +105,20 @@ public abstract class KeptLog {
         return 2 * size() > capacity;
     }
 
-    /** The kernel reports a failed sync once, so a successor's own sync would succeed over data that was dropped. */
-    public final void syncFailed(int errno) {
-        memory.set(ValueLayout.JAVA_INT, SYNC_ERROR, errno);
+    /**
+     * Returns the completion to give each sync of the image's file, which notes a failure before {@code done} hears of it. The
+     * kernel reports a failed sync once, so a successor's own sync would succeed over data that was dropped.
+     */
+    public static Completion watchingSync(@Nullable KeptLog log, Completion done) {
+        if (log == null) {
+            return done;
+        }
+        return errno -> {
+            if (errno != 0) {
+                log.memory.set(ValueLayout.JAVA_INT, SYNC_ERROR, errno);
+            }
+            done.complete(errno);
+        };
     }
 
     /** Returns where the records are in the memory, oldest first. */

@@ -44,9 +44,9 @@ public abstract class Writeback<S extends CacheSlot> {
     private final BitSet dirtySectors = new BitSet();
     private final IntArrayList stagedSectors = new IntArrayList();
     private final ArrayDeque<Completion> flushes = new ArrayDeque<>();
-    private final Completion dataSynced = this::dataSynced;
+    private final Completion dataSynced;
     private final Completion metadataWritten = this::metadataWritten;
-    private final Completion metadataSynced = this::metadataSynced;
+    private final Completion metadataSynced;
     private final Completion answerFlushes = this::answerFlushes;
     private final @Nullable KeptLog log;
     private long logEndAtStaging;
@@ -65,6 +65,8 @@ public abstract class Writeback<S extends CacheSlot> {
         this.tablePosition = tablePosition;
         this.tableBytes = tableBytes;
         this.log = log;
+        dataSynced = KeptLog.watchingSync(log, this::dataSynced);
+        metadataSynced = KeptLog.watchingSync(log, this::metadataSynced);
         lazyTimer = host.timer(this::lazyDelayOver);
         slotCopies = host.allocate(cache.memory().byteSize());
         tableCopies = host.allocate(tableBytes + Image.SECTOR_BYTES);
@@ -196,8 +198,6 @@ public abstract class Writeback<S extends CacheSlot> {
     private void metadataSynced(int errno) {
         if (log != null && errno == 0) {
             log.retireBefore(logEndAtStaging);
-        } else if (log != null) {
-            log.syncFailed(errno);
         }
         finished(errno);
     }
