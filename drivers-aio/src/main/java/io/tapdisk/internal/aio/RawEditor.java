@@ -6,6 +6,7 @@ import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.file.AlignedFile;
+import io.tapdisk.internal.image.Erasure;
 import io.tapdisk.internal.image.ImageEditor;
 import io.tapdisk.internal.sys.Memory;
 
@@ -33,9 +34,7 @@ final class RawEditor implements ImageEditor {
             // The new range may hold another volume's old data.
             long old = file.size();
             ((AlignedFile) file).followDevice();
-            if (!file.punchNow(old, size - old)) {
-                file.allocateNow(old, size - old);
-            }
+            Erasure.eraseNow(file, old, size - old);
         } else {
             file.truncateNow(size);
         }

@@ -17,6 +17,11 @@ public final class DiskKey {
         this.bytes = bytes;
     }
 
+    /** XTS takes 32 bytes with AES-128, and 64 with AES-256. */
+    public static boolean isKeyLength(long bytes) {
+        return bytes == SHORT_BYTES || bytes == LONG_BYTES;
+    }
+
     public static DiskKey of(byte[] bytes) throws DiskException {
         return of(bytes, Errno.EINVAL, "");
     }
@@ -33,7 +38,7 @@ public final class DiskKey {
     }
 
     private static DiskKey of(byte[] bytes, int errno, String where) throws DiskException {
-        if (bytes.length != SHORT_BYTES && bytes.length != LONG_BYTES) {
+        if (!isKeyLength(bytes.length)) {
             throw new DiskException(
                     errno,
                     "the key" + where + " has " + bytes.length + " bytes, expected " + SHORT_BYTES + " or "

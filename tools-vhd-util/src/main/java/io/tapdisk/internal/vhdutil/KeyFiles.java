@@ -2,7 +2,7 @@ package io.tapdisk.internal.vhdutil;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
-import io.tapdisk.internal.vhd.crypto.Xts;
+import io.tapdisk.internal.image.DiskKey;
 import java.io.IOException;
 import java.io.InputStream;
 import java.nio.file.Files;
@@ -36,7 +36,7 @@ final class KeyFiles {
     }
 
     private static byte[] checked(byte[] key, String source, int errno) throws DiskException {
-        if (!Xts.isKeyLength(key.length)) {
+        if (!DiskKey.isKeyLength(key.length)) {
             throw new DiskException(
                     errno,
                     source + ": a key has 32 or 64 bytes, and this has "

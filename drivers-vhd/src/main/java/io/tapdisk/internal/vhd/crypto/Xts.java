@@ -3,6 +3,7 @@ package io.tapdisk.internal.vhd.crypto;
 import static io.tapdisk.driver.Image.SECTOR_BYTES;
 import static java.lang.foreign.ValueLayout.JAVA_BYTE;
 
+import io.tapdisk.internal.image.DiskKey;
 import java.lang.foreign.MemorySegment;
 import java.lang.invoke.MethodHandles;
 import java.lang.invoke.VarHandle;
@@ -35,20 +36,15 @@ public final class Xts {
     private final byte[] input = new byte[BATCH_BYTES];
     private final byte[] output = new byte[BATCH_BYTES];
 
-    /** Takes the data key followed by the tweak key, of a length that {@link #isKeyLength} accepts. */
+    /** Takes the data key followed by the tweak key, of a length that {@link DiskKey#isKeyLength} accepts. */
     public Xts(byte[] key) {
-        if (!isKeyLength(key.length)) {
+        if (!DiskKey.isKeyLength(key.length)) {
             throw new IllegalArgumentException("a key has 32 or 64 bytes, not " + key.length);
         }
         int half = key.length / 2;
         encryptor = aes(Cipher.ENCRYPT_MODE, key, 0, half);
         decryptor = aes(Cipher.DECRYPT_MODE, key, 0, half);
         tweaker = aes(Cipher.ENCRYPT_MODE, key, half, half);
-    }
-
-    /** AES-128 takes 32 bytes, and AES-256 takes 64. */
-    public static boolean isKeyLength(long bytes) {
-        return bytes == 32 || bytes == 64;
     }
 
     @SuppressWarnings("InsecureCryptoUsage") // The masks make XTS of it.

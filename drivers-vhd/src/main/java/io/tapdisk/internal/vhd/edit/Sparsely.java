@@ -2,6 +2,7 @@ package io.tapdisk.internal.vhd.edit;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.driver.ImageFile;
+import io.tapdisk.internal.image.Erasure;
 import java.util.Arrays;
 
 /** Writes that leave holes in place of zeros. */
@@ -30,11 +31,7 @@ final class Sparsely {
 
     /** For ranges inside the file, whatever they hold. */
     static Eraser overOldBytes(ImageFile file) {
-        return (position, length) -> {
-            if (!file.punchNow(position, length)) {
-                file.allocateNow(position, length);
-            }
-        };
+        return (position, length) -> Erasure.eraseNow(file, position, length);
     }
 
     /** For ranges inside a file that was made empty, and that nothing has written to. A volume is never such a file. */

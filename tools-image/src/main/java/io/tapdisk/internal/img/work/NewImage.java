@@ -7,6 +7,7 @@ import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.control.AwaitingDisks;
 import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.file.NetworkNames;
+import io.tapdisk.internal.image.Erasure;
 import io.tapdisk.internal.img.format.Blank;
 import io.tapdisk.internal.img.format.Format;
 import io.tapdisk.internal.img.format.Formats;
@@ -130,8 +131,8 @@ public final class NewImage {
         Blank blank = plan(size);
         write(LinuxStorage.blocking(), file -> {
             blank.content().writeTo(file);
-            if (blank.flat() && file.isBlockDevice() && !file.punchNow(0, size)) {
-                file.allocateNow(0, size);
+            if (blank.flat() && file.isBlockDevice()) {
+                Erasure.eraseNow(file, 0, size);
             }
         });
     }
