@@ -1,4 +1,7 @@
-/** {@link io.tapdisk.DiskReader}, and the names and errors that all of the public API shares. Packages named {@code internal} are not part of that API. */
+/**
+ * {@link io.tapdisk.DiskReader}, and the names and errors that all of the public API shares. Packages named {@code internal} are
+ * not part of that API.
+ */
 @NullMarked
 package io.tapdisk;
 

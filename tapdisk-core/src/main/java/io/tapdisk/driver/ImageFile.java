@@ -38,7 +38,10 @@ public interface ImageFile extends AutoCloseable {
     /** Punches out the whole pages of a range if the host can, and otherwise does nothing. */
     void discard(long position, int length, Completion done);
 
-    /** Lengthens a regular file to {@code size}, with a hole. No write beyond that size may be in flight. */
+    /**
+     * Lengthens a regular file to {@code size}, with a hole. That must not be less than {@link #size()}, and no write beyond it
+     * may be in flight.
+     */
     default void grow(long size, Completion done) {
         done.complete(Errno.EOPNOTSUPP);
     }

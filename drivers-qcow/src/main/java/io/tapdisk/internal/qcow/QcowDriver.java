@@ -21,7 +21,6 @@ import io.tapdisk.internal.qcow.edit.NewQcow1;
 import io.tapdisk.internal.qcow.edit.NewQcow2;
 import io.tapdisk.internal.qcow.edit.QcowEditor;
 import io.tapdisk.internal.qcow.format.Backing;
-import io.tapdisk.internal.qcow.format.Compression;
 import io.tapdisk.internal.qcow.format.InternalSnapshot;
 import io.tapdisk.internal.qcow.format.Layout;
 import io.tapdisk.internal.qcow.format.Qcow2File;
@@ -177,18 +176,7 @@ public abstract sealed class QcowDriver implements Driver, ChildMaker, ImageEdit
     public void createChild(Path child, ImageName parent, long size, long capacity, Storage storage)
             throws DiskException {
         if (NetworkNames.isNetwork(parent)) {
-            storage.create(
-                    child,
-                    new NewQcow2(
-                            size,
-                            Optional.of(Backing.linking(child, 3, false, parent, storage)),
-                            3,
-                            NewQcow2.DEFAULT_CLUSTER_BYTES,
-                            NewQcow2.DEFAULT_REFCOUNT_BITS,
-                            false,
-                            false,
-                            Compression.ZLIB,
-                            NewQcow2.Preallocation.OFF));
+            storage.create(child, NewQcow2.of(size, Optional.of(Backing.linking(child, 3, false, parent, storage))));
             return;
         }
         QcowFile model;

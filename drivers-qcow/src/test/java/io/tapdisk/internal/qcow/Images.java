@@ -200,7 +200,7 @@ final class Images {
     /** Returns the qcow files of a chain, leaf first. */
     static List<String> qcowLayers(SimulatedStorage storage, String leaf) throws DiskException {
         List<String> layers = new ArrayList<>();
-        for (String path = leaf; path != null && QcowFile.hasMagic(storage.open(Path.of(path), Access.INSPECT)); ) {
+        for (String path = leaf; path != null && isQcow(storage, path); ) {
             layers.add(path);
             Optional<Backing> backing = header(storage, path).backing();
             path = backing.isEmpty()
@@ -208,5 +208,12 @@ final class Images {
                     : backing.get().pathFrom(Path.of(path)).toString();
         }
         return layers;
+    }
+
+    private static boolean isQcow(SimulatedStorage storage, String path) throws DiskException {
+        return storage.open(Path.of(path), Access.INSPECT)
+                        .readNow(0, Integer.BYTES)
+                        .getInt()
+                == QcowFile.MAGIC;
     }
 }

@@ -2,7 +2,6 @@ package io.tapdisk.internal.vhd;
 
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.Request;
-import io.tapdisk.internal.vhd.format.Batmap;
 import io.tapdisk.internal.vhd.format.BlockTable;
 import io.tapdisk.internal.vhd.format.SparseLayout;
 import io.tapdisk.internal.vhd.format.VhdFile;
@@ -22,7 +21,7 @@ final class BlockMap {
         table = layout.table();
         blockShift = Integer.numberOfTrailingZeros(layout.header().blockBytes());
         bitmapBytes = layout.header().bitmapBytes();
-        full = layout.batmap().map(Batmap::fullBlocks).orElseGet(BitSet::new);
+        full = layout.fullBlocks();
     }
 
     BlockTable table() {

@@ -25,7 +25,7 @@ import java.util.UUID;
 public final class ChangeLogFile implements AutoCloseable {
     public static final int BLOCK_BYTES = 64 << 10;
     /** Bounds what a header can have us map, at 2 GiB. */
-    public static final long MAX_DISK_BYTES = 1L << 50;
+    private static final long MAX_DISK_BYTES = 1L << 50;
 
     private static final int PARENT = 0;
     private static final int CHILD = 16;

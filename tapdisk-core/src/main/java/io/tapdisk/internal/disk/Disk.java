@@ -228,7 +228,7 @@ public final class Disk {
     }
 
     /** Has a paused disk resume on the child, unless it is told otherwise. */
-    public void resumeLaterOn(Snapshot snapshot) throws DiskException {
+    void resumeLaterOn(Snapshot snapshot) throws DiskException {
         record(snapshot.name(), true, List.of());
         name = snapshot.name();
         snapshot.layer().release();

@@ -17,7 +17,7 @@ import java.util.concurrent.CompletableFuture;
  * runs out of space, the image is given whatever it lacks, and the disk goes on with it.
  */
 public final class Secondary extends OpenFollower {
-    public static final Duration TIMEOUT = Duration.ofSeconds(30);
+    private static final Duration TIMEOUT = Duration.ofSeconds(30);
 
     private final boolean wasBlank;
     private final boolean isStandby;

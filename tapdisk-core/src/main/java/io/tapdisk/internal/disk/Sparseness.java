@@ -10,7 +10,7 @@ import io.tapdisk.internal.sys.Zeros;
  */
 public record Sparseness(boolean allowsHoles, int granuleBytes) {
     /** Only those that the source does not store. */
-    public static final Sparseness AS_STORED = new Sparseness(true, 0);
+    static final Sparseness AS_STORED = new Sparseness(true, 0);
 
     public static final Sparseness NONE = new Sparseness(false, 0);
 

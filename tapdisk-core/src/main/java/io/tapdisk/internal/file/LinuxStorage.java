@@ -55,12 +55,9 @@ public final class LinuxStorage extends FileStorage {
 
     /** Returns storage for tools that use only the blocking calls, and so need no engine. */
     public static LinuxStorage blocking() {
-        return new LinuxStorage(
-                operation -> {
-                    throw new IllegalStateException(operation.kind() + " needs an I/O engine");
-                },
-                file -> file,
-                Optional.empty());
+        return submittingTo(operation -> {
+            throw new IllegalStateException(operation.kind() + " needs an I/O engine");
+        });
     }
 
     /** Makes a path absolute without resolving links, so that it stays recognisable to whoever typed it. */

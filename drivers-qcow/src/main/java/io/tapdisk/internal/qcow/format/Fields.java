@@ -18,7 +18,7 @@ public final class Fields {
     public static final int BACKING_FILE_SIZE = 16;
     public static final int SIZE = 24;
     public static final int L1_TABLE_OFFSET = 40;
-    public static final int MAX_NAME_BYTES = 1023;
+    static final int MAX_NAME_BYTES = 1023;
 
     private static final int LONGS_PER_READ = 128 << 10;
 

@@ -157,7 +157,7 @@ public final class InternalSnapshot {
         return bytes.getLong(L1_TABLE_OFFSET);
     }
 
-    public long l1Bytes() {
+    long l1Bytes() {
         return Fields.unsigned(bytes, L1_SIZE) * Long.BYTES;
     }
 

@@ -8,7 +8,7 @@ import io.tapdisk.internal.sys.Memory;
  */
 public abstract sealed class Layout permits Layout1, Layout2 {
     /** QEMU's limit. */
-    public static final int MAX_L1_ENTRIES = 4 << 20;
+    static final int MAX_L1_ENTRIES = 4 << 20;
 
     static final int UNITS_IN_BITMAP = 32;
 

@@ -202,11 +202,11 @@ public final class Qcow2File implements QcowFile {
         return head.getLong(REFCOUNT_TABLE_OFFSET);
     }
 
-    public long refcountTableBytes() {
+    long refcountTableBytes() {
         return Fields.unsigned(head, REFCOUNT_TABLE_CLUSTERS) << layout.clusterBits();
     }
 
-    public long[] readRefcountTable() throws DiskException {
+    long[] readRefcountTable() throws DiskException {
         int bytes =
                 Fields.bounded(file, "the refcount table's size", refcountTableBytes(), 1, Refcounts.MAX_TABLE_BYTES);
         requirePlaced("the refcount table", refcountTablePosition(), bytes);

@@ -13,10 +13,6 @@ import java.util.Optional;
 public sealed interface QcowFile permits Qcow1File, Qcow2File {
     int MAGIC = 0x514649fb;
 
-    static boolean hasMagic(ImageFile file) throws DiskException {
-        return file.readNow(0, Integer.BYTES).getInt() == MAGIC;
-    }
-
     static QcowFile read(ImageFile file) throws DiskException {
         ByteBuffer head = file.readNow(0, Image.SECTOR_BYTES);
         if (head.getInt(0) != MAGIC) {

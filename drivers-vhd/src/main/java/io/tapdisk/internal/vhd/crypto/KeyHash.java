@@ -9,7 +9,7 @@ import java.util.HexFormat;
 /** What an encrypted VHD stores to know its key by: a flag, a nonce, and the SHA-256 of that nonce and the key. */
 public final class KeyHash {
     public static final int NONCE_BYTES = 32;
-    public static final int HASH_BYTES = 32;
+    private static final int HASH_BYTES = 32;
     public static final int BYTES = 1 + NONCE_BYTES + HASH_BYTES;
 
     private static final byte PRESENT = 1;

@@ -4,7 +4,6 @@ import io.tapdisk.DiskException;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
-import io.tapdisk.internal.vhd.format.Batmap;
 import io.tapdisk.internal.vhd.format.BlockTable;
 import io.tapdisk.internal.vhd.format.DynamicHeader;
 import io.tapdisk.internal.vhd.format.Fields;
@@ -32,7 +31,7 @@ final class Blocks {
         layout = vhd.layout().orElseThrow();
         header = layout.header();
         table = layout.table();
-        full = layout.batmap().map(Batmap::fullBlocks).orElseGet(BitSet::new);
+        full = layout.fullBlocks();
     }
 
     /** Reads the image afresh, and syncs it: an earlier attempt may have left changes that can be read but not relied on. */

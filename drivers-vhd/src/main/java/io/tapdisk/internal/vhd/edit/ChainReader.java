@@ -19,7 +19,10 @@ import java.util.Optional;
 import java.util.Set;
 import java.util.stream.IntStream;
 
-/** Reads a raw image, or a VHD through its ancestors, with blocking calls. An encrypted chain gives its ciphertext. */
+/**
+ * Reads a raw image, or a VHD through its ancestors, with blocking calls. An encrypted chain gives its ciphertext. What it reads
+ * is written somewhere, so it refuses a chain that is not whole and sound; {@code inspect.ChainContent} reads what it can.
+ */
 public final class ChainReader implements AutoCloseable {
     private final List<ImageFile> files = new ArrayList<>();
     private final List<Layer> layers = new ArrayList<>();
@@ -82,7 +85,7 @@ public final class ChainReader implements AutoCloseable {
             path = parents.verified();
             raw = parents.isRaw();
         }
-        throw new DiskException(Errno.ELOOP, path + ": loop of parents: the image is its own ancestor");
+        throw Parents.loopAt(path);
     }
 
     public long size() {

@@ -1,7 +1,6 @@
 package io.tapdisk.internal.vhd.format;
 
 import io.tapdisk.DiskException;
-import io.tapdisk.Errno;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.driver.Storage;
@@ -48,6 +47,6 @@ public final class Ancestry {
                 }
             }
         }
-        throw new DiskException(Errno.ELOOP, current + ": loop of parents: the image is its own ancestor");
+        throw Parents.loopAt(current);
     }
 }

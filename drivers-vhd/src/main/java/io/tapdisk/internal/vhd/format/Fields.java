@@ -84,7 +84,11 @@ public final class Fields {
                 .putLong(offset + Long.BYTES, uuid.getLeastSignificantBits());
     }
 
-    public static int timeStamp(Instant time) {
+    public static Instant time(ByteBuffer structure, int offset) {
+        return Instant.ofEpochSecond(EPOCH_SECONDS + unsignedInt(structure, offset));
+    }
+
+    static int timeStamp(Instant time) {
         return (int) Math.max(0, time.getEpochSecond() - EPOCH_SECONDS);
     }
 

@@ -16,7 +16,7 @@ public final class FullBlocks {
     public static BitSet of(VhdFile vhd) {
         SparseLayout layout = vhd.layout().orElseThrow();
         int wholeBlocks = (int) (vhd.footer().currentSize() / layout.header().blockBytes());
-        return layout.batmap().map(Batmap::fullBlocks).orElseGet(BitSet::new).get(0, wholeBlocks);
+        return layout.fullBlocks().get(0, wholeBlocks);
     }
 
     /**

@@ -89,7 +89,7 @@ final class LayoutCheck {
 
     /** After a crash on NFS, blktap's file ends with the last sector written, inside a block. Nothing is lost then. */
     private long endOfPresentSectors(int block) throws DiskException {
-        if (layout.batmap().filter(batmap -> batmap.fullBlocks().get(block)).isPresent()) {
+        if (layout.batmap().filter(batmap -> batmap.claims(block)).isPresent()) {
             return end(block);
         }
         BitSet present = Fields.unpackBits(

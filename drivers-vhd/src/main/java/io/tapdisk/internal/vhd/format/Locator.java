@@ -27,7 +27,7 @@ public record Locator(int platformCode, long dataSpace, long dataLength, long da
     /** Windows' longest path, in UTF-16. */
     public static final int MAX_DATA_BYTES = 65536;
 
-    public static final String URL_PREFIX = "file://";
+    private static final String URL_PREFIX = "file://";
 
     public static Locator from(ByteBuffer entry) {
         return new Locator(
@@ -70,7 +70,7 @@ public record Locator(int platformCode, long dataSpace, long dataLength, long da
     }
 
     /** Every kind gets the relative path, as in blktap, so that a chain can be moved as a whole. */
-    public static byte[] encode(int platformCode, String relativePath) {
+    static byte[] encode(int platformCode, String relativePath) {
         if (platformCode == MACX) {
             return (URL_PREFIX + (relativePath.startsWith("../") ? "" : "./") + relativePath).getBytes(UTF_8);
         }

@@ -26,6 +26,11 @@ public final class Parents {
         header = child.layout().orElseThrow().header();
     }
 
+    /** Returns the refusal of a chain that has come back to {@code image}. */
+    public static DiskException loopAt(Path image) {
+        return new DiskException(Errno.ELOOP, image + ": loop of parents: the image is its own ancestor");
+    }
+
     public boolean isRaw() {
         return header.parentUniqueId().equals(DynamicHeader.NO_ID);
     }

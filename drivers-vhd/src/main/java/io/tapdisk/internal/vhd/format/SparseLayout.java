@@ -5,6 +5,7 @@ import io.tapdisk.Errno;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
 import java.util.ArrayList;
+import java.util.BitSet;
 import java.util.List;
 import java.util.Optional;
 
@@ -86,6 +87,11 @@ public final class SparseLayout {
 
     public Optional<Batmap> batmap() {
         return batmap;
+    }
+
+    /** Returns a copy of the set of blocks that the batmap calls full. */
+    public BitSet fullBlocks() {
+        return batmap.map(Batmap::fullBlocks).orElseGet(BitSet::new);
     }
 
     /** QEMU knows nothing of the batmap, and puts an empty image's first block there. */

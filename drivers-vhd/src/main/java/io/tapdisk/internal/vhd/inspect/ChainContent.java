@@ -1,7 +1,6 @@
 package io.tapdisk.internal.vhd.inspect;
 
 import io.tapdisk.DiskException;
-import io.tapdisk.Errno;
 import io.tapdisk.driver.Access;
 import io.tapdisk.driver.Image;
 import io.tapdisk.driver.ImageFile;
@@ -92,7 +91,7 @@ public final class ChainContent implements AutoCloseable {
         Parents parents = new Parents(last, storage);
         Path path = parents.verified();
         if (!seen.add(path)) {
-            throw new DiskException(Errno.ELOOP, path + ": loop of parents: the image is its own ancestor");
+            throw Parents.loopAt(path);
         }
         ImageFile file = storage.open(path, Access.INSPECT);
         opened.add(file);

@@ -13,14 +13,12 @@ import io.tapdisk.internal.vhd.format.Footer;
 import io.tapdisk.internal.vhd.format.Footers;
 import io.tapdisk.internal.vhd.format.Locator;
 import java.nio.ByteBuffer;
-import java.time.Instant;
 import java.util.List;
 import java.util.Optional;
 import java.util.stream.IntStream;
 
 /** Follows a footer's offsets to the other structures, without judging them and without reading the block table. */
 record Metadata(ImageFile file, Structure footer, Structure header) {
-    private static final Instant EPOCH = Instant.parse("2000-01-01T00:00:00Z");
 
     static Structure footerCopy(ImageFile file) throws DiskException {
         return Structure.read(file, "footer copy", 0, Footer.BYTES);
@@ -46,10 +44,6 @@ record Metadata(ImageFile file, Structure footer, Structure header) {
     static boolean hasRightChecksum(Structure footer) {
         int excess = footer.intAt(Footer.CHECKSUM) - footer.checksum(Footer.CHECKSUM);
         return excess == 0 || (isFromEarlyBlktap(footer) && excess == footer.byteAt(Footer.HIDDEN));
-    }
-
-    static Instant time(Structure structure, int offset) {
-        return EPOCH.plusSeconds(structure.unsignedAt(offset));
     }
 
     /** Returns nothing if the footer does not point to a header inside the file. */

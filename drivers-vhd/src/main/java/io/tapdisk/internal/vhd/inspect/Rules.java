@@ -48,7 +48,7 @@ record Rules(Structure structure, Findings findings, String nextStep) {
     }
 
     boolean notInFuture(String field, int offset) {
-        Instant found = Metadata.time(structure, offset);
+        Instant found = structure.timeAt(offset);
         return findings.has(Check.Option.IGNORE_TIMES)
                 || structure
                         .rules(

@@ -6,6 +6,7 @@ import io.tapdisk.DiskException;
 import io.tapdisk.driver.ImageFile;
 import io.tapdisk.internal.vhd.format.Fields;
 import java.nio.ByteBuffer;
+import java.time.Instant;
 import java.util.UUID;
 
 /** The bytes of a footer or a header as they are in the file, right or wrong. Offsets count from its start. */
@@ -38,6 +39,10 @@ record Structure(String name, long position, ByteBuffer bytes) {
 
     long longAt(int offset) {
         return bytes.getLong(offset);
+    }
+
+    Instant timeAt(int offset) {
+        return Fields.time(bytes, offset);
     }
 
     UUID uuidAt(int offset) {

@@ -198,6 +198,6 @@ public final class Summary {
     }
 
     private static String time(Structure structure, int offset) {
-        return CTIME.format(Metadata.time(structure, offset).atZone(ZoneId.systemDefault()));
+        return CTIME.format(structure.timeAt(offset).atZone(ZoneId.systemDefault()));
     }
 }

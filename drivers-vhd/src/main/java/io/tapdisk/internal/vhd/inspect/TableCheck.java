@@ -10,7 +10,10 @@ import java.util.Comparator;
 import java.util.List;
 import java.util.Optional;
 
-/** Checks that each structure and block is inside the file, and overlaps no other. */
+/**
+ * Checks that each structure and block is inside the file, and overlaps no other. Unlike the driver's {@code LayoutCheck}, it goes
+ * by the bytes as they are stored, and on past the first fault.
+ */
 final class TableCheck {
     private static final int DIGIT_BITS = 8;
     private static final String OVERLAP =
