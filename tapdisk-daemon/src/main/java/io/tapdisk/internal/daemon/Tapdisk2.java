@@ -39,7 +39,8 @@ public final class Tapdisk2 implements Callable<Integer> {
     @Option(
             names = "-n",
             paramLabel = "TYPE:PATH",
-            description = "The image: vhd:FILE, aio:FILE (raw), ram:FILE or ram:size=1G[,name=NAME].")
+            description = "The image: vhd:FILE, qcow:FILE, qcow2:FILE, aio:FILE (raw), nbd:URI, rbd:POOL/IMAGE,"
+                    + " ram:FILE or ram:size=1G[,name=NAME].")
     private @Nullable String image;
 
     @CommandLine.Mixin
