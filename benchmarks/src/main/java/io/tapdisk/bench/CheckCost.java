@@ -13,13 +13,11 @@ import io.tapdisk.internal.vhd.format.VhdFile;
 import io.tapdisk.internal.vhd.inspect.Check;
 import io.tapdisk.internal.vhd.inspect.Finding;
 import java.io.IOException;
-import java.io.PrintWriter;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
-import java.util.Locale;
 import java.util.Random;
 import java.util.Set;
 
@@ -34,9 +32,9 @@ final class CheckCost {
 
     private CheckCost() {}
 
-    static void run(Path folder, PrintWriter out) throws IOException {
-        Path small = imageWithOneOverlap(folder, ENTRIES / 10);
-        Path large = imageWithOneOverlap(folder, ENTRIES);
+    static void run(Bench bench) throws IOException {
+        Path small = imageWithOneOverlap(bench.folder(), ENTRIES / 10);
+        Path large = imageWithOneOverlap(bench.folder(), ENTRIES);
         Figures smallMillis = new Figures();
         Figures largeMillis = new Figures();
         for (int run = -WARM_UP_RUNS; run < RUNS; run++) {
@@ -47,16 +45,9 @@ final class CheckCost {
                 largeMillis.add(largeTime);
             }
         }
-        double ratio = largeMillis.median() / smallMillis.median();
-        out.printf(Locale.ROOT, "%n%-44s %9s%n", "Checking a full table with one overlap", "ms");
-        out.printf(Locale.ROOT, "  %,9d entries %,34.1f%n", ENTRIES / 10, smallMillis.median());
-        out.printf(Locale.ROOT, "  %,9d entries %,34.1f%n", ENTRIES, largeMillis.median());
-        out.printf(
-                Locale.ROOT,
-                "  %.1f times as long; target at most %d: %s%n",
-                ratio,
-                TARGET_RATIO,
-                Figures.verdict(ratio <= TARGET_RATIO));
+        bench.out().printf("%nChecking a full table with one overlap%n");
+        bench.score(Score.of("Checking a million table entries", largeMillis.median(), "ms", Goal.atMost(TARGET_RATIO))
+                .against("a tenth as many", smallMillis.median()));
     }
 
     /** The blocks are in random order, and are holes in a file of up to 2 TB. The overlap is of the last two in the file. */

@@ -13,11 +13,9 @@ import io.tapdisk.internal.disk.Steps;
 import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.io.EventLoop;
 import java.io.IOException;
-import java.io.PrintWriter;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardCopyOption;
-import java.util.Locale;
 import java.util.Optional;
 
 /** Merging a full child of 1 GiB into an empty parent: against a direct copy, and on storage that answers late. */
@@ -40,15 +38,15 @@ final class CoalesceRace {
         void run() throws IOException;
     }
 
-    static void run(Path folder, Path socket, int rounds, PrintWriter out) throws IOException {
-        CoalesceRace race = new CoalesceRace(folder);
-        race.makeImages(socket);
+    static void run(Bench bench) throws IOException {
+        CoalesceRace race = new CoalesceRace(bench.folder());
+        race.makeImages(bench.newSocket());
         Figures copy = new Figures();
         Figures job = new Figures();
         Figures command = new Figures();
         Figures late = new Figures();
         race.merge(Pace.FULL, 0);
-        for (int round = 0; round < rounds; round++) {
+        for (int round = 0; round < bench.rounds(); round++) {
             copy.add(race.mebibytesPerSecond(race::copyDirectly));
             job.add(race.mebibytesPerSecond(() -> race.merge(Pace.FULL, 0)));
             command.add(race.mebibytesPerSecond(() -> Programs.run(
@@ -62,49 +60,23 @@ final class CoalesceRace {
         Pace oneByOne = new Pace(Pace.FULL.chunkBytes(), 1, Pace.FULL.roundBytes(), 0);
         double serial = race.mebibytesPerSecond(() -> race.merge(oneByOne, LATENCY_MILLIS));
 
-        out.printf(
-                Locale.ROOT,
-                "%nCoalescing 1 GiB, in MiB/s%n  %-44s %,7.0f%n",
-                "dd with direct I/O and a sync",
-                copy.median());
-        printShare("the job, in a running process", job.median(), copy.median(), out);
-        printShare("vhd-util coalesce, with its start-up", command.median(), copy.median(), out);
-        out.printf(
-                Locale.ROOT,
-                "  %-44s %,7.0f  %.1f times the %.0f at depth 1; the target of %.0f is %s%n",
-                "the job, with " + LATENCY_MILLIS + " ms added to each I/O",
-                late.median(),
-                late.median() / serial,
-                serial,
-                GAIN_OVER_DEPTH_ONE,
-                Figures.verdict(late.median() >= GAIN_OVER_DEPTH_ONE * serial));
-        Files.delete(race.child);
-        Files.delete(race.base);
+        bench.out().printf("%nCoalescing 1 GiB%n");
+        bench.score(speed("Coalescing in a running process", job, SHARE_OF_COPY).against("dd", copy.median()));
+        bench.score(speed("vhd-util coalesce, with its start-up", command, SHARE_OF_COPY)
+                .against("dd", copy.median()));
+        bench.score(speed("Coalescing with " + LATENCY_MILLIS + " ms added to each I/O", late, GAIN_OVER_DEPTH_ONE)
+                .against("depth 1", serial));
     }
 
-    private static void printShare(String title, double speed, double copy, PrintWriter out) {
-        out.printf(
-                Locale.ROOT,
-                "  %-44s %,7.0f  %.0f%% of the copy; the target of %.0f%% is %s%n",
-                title,
-                speed,
-                100 * speed / copy,
-                100 * SHARE_OF_COPY,
-                Figures.verdict(speed >= SHARE_OF_COPY * copy));
+    private static Score speed(String work, Figures speeds, double leastRatio) {
+        return Score.of(work, speeds.median(), "MiB/s", Goal.atLeast(leastRatio));
     }
 
     private void makeImages(Path socket) throws IOException {
-        Programs.run(
-                SideBySide.BIN + "vhd-util",
-                "create",
-                "-n",
-                base.toString(),
-                "-s",
-                Integer.toString(Workload.DISK_MEBIBYTES));
-        Programs.run(SideBySide.BIN + "vhd-util", "snapshot", "-n", child.toString(), "-p", base.toString());
+        Fixtures.childOf(Fixtures.emptyVhd(base, Workload.DISK_MEBIBYTES), child);
         Files.copy(base, emptyBase);
         try (Contestant filler = Contestant.tapdisk(child, socket)) {
-            filler.measure(Workload.FILL, 0);
+            filler.fill();
         }
     }
 

@@ -8,7 +8,6 @@ import io.tapdisk.internal.disk.Steps;
 import io.tapdisk.internal.util.Progress;
 import java.io.IOException;
 import java.io.PrintWriter;
-import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
@@ -31,13 +30,7 @@ final class CommitStall {
 
     static void run(Path folder, Path socket, PrintWriter out) throws IOException {
         String prefix = folder.resolve("commit-").toString();
-        Programs.run(
-                SideBySide.BIN + "vhd-util",
-                "create",
-                "-n",
-                prefix + 0,
-                "-s",
-                Integer.toString(Workload.DISK_MEBIBYTES));
+        Fixtures.emptyVhd(Path.of(prefix + 0), Workload.DISK_MEBIBYTES);
         try (Contestant daemon = Contestant.tapdisk(Path.of(prefix + 0), socket)) {
             RunningDisk disk = RunningDisk.at(socket).orElseThrow();
             for (int layer = 1; layer < DEPTH; layer++) {
@@ -74,9 +67,6 @@ final class CommitStall {
                     outcome.copiedBytes() >> 20,
                     (end - start) / 1e9);
             out.printf(Locale.ROOT, "  the longest stall: %.0f ms, and %.0f ms before the merge%n", during, before);
-        }
-        for (int layer = 0; layer < DEPTH; layer++) {
-            Files.delete(Path.of(prefix + layer));
         }
     }
 

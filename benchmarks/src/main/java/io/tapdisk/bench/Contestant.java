@@ -1,87 +1,85 @@
 package io.tapdisk.bench;
 
-import io.tapdisk.internal.util.Patience;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
-import java.time.Duration;
 import java.util.List;
 import java.util.Optional;
-import java.util.function.BooleanSupplier;
 
-/** Something that fio is aimed at: a server that we started, or the bare file. */
-record Contestant(String name, Role role, List<String> fioOptions, Optional<Process> server, List<String> fioRunner)
+/** Something that fio is aimed at: a server that we started, a block device with its servers, or a bare file. */
+record Contestant(String name, Role role, List<String> fioOptions, List<Process> servers, List<String> fioRunner)
         implements AutoCloseable {
     enum Role {
         OURS,
+        /** What ours is judged by: another program, or ours on an easier task. */
         PEER,
+        /** Shown, and judged by nothing. */
         CEILING
     }
 
-    record Sample(double iops, double serverMicrosPerRequest) {}
-
-    Contestant(String name, Role role, List<String> fioOptions, Optional<Process> server) {
-        this(name, role, fioOptions, server, List.of());
+    Contestant(String name, Role role, List<String> fioOptions, List<Process> servers) {
+        this(name, role, fioOptions, servers, List.of());
     }
 
-    static Contestant server(String name, Role role, Path socket, String... command) throws IOException {
-        Process process = start(name, () -> Files.exists(socket), List.of(command));
-        return new Contestant(
-                name, role, List.of("--ioengine=nbd", "--uri=nbd+unix:///?socket=" + socket), Optional.of(process));
+    static List<String> nbdOptions(Path socket) {
+        return List.of("--ioengine=nbd", "--uri=nbd+unix:///?socket=" + socket);
     }
 
-    static Process start(String name, BooleanSupplier listening, List<String> command) throws IOException {
-        Process process = new ProcessBuilder(command)
-                .redirectOutput(ProcessBuilder.Redirect.DISCARD)
-                .redirectError(ProcessBuilder.Redirect.INHERIT)
-                .start();
-        if (!Patience.await(Duration.ofSeconds(30), () -> listening.getAsBoolean() || !process.isAlive())
-                || !process.isAlive()) {
-            process.destroy();
-            throw new IOException(name + " did not start");
-        }
-        return process;
+    static Contestant server(String name, Role role, Path socket, List<String> command) throws IOException {
+        Process process = Programs.startServer(() -> Files.exists(socket), command);
+        return new Contestant(name, role, nbdOptions(socket), List.of(process));
     }
 
-    static Contestant tapdisk(Path vhd, Path socket) throws IOException {
+    static List<String> tapdiskCommand(String image, String... options) {
+        return Programs.join(List.of(SideBySide.BIN + "tapdisk2", "-D", "-n", image), options);
+    }
+
+    static Contestant tapdisk(Path vhd, Path socket, String... options) throws IOException {
+        return tapdisk("vhd:" + vhd, socket, options);
+    }
+
+    static Contestant tapdisk(String image, Path socket, String... options) throws IOException {
         return server(
-                "tapdisk2, VHD",
+                "tapdisk2, " + image.substring(0, image.indexOf(':')),
                 Role.OURS,
                 socket,
-                SideBySide.BIN + "tapdisk2",
-                "-D",
-                "-n",
-                "vhd:" + vhd,
-                "--nbd",
-                socket.toString());
+                Programs.join(tapdiskCommand(image, options), "--nbd", socket.toString()));
     }
 
-    static Contestant bareFile(Path file) {
-        return new Contestant(
-                "fio on the file, no server",
-                Role.CEILING,
-                List.of("--ioengine=libaio", "--direct=1", "--filename=" + file),
-                Optional.empty());
+    static Contestant bareFile(Path file, String engine, Role role) {
+        return new Contestant("fio on the file, " + engine, role, directOptions(file, engine), List.of());
+    }
+
+    static List<String> directOptions(Path file, String engine) {
+        return List.of("--ioengine=" + engine, "--direct=1", "--filename=" + file);
+    }
+
+    Contestant asBaseline(String otherName) {
+        return new Contestant(otherName, Role.PEER, fioOptions, servers, fioRunner);
+    }
+
+    Optional<Process> server() {
+        return servers.stream().findFirst();
+    }
+
+    Contestant fill() throws IOException {
+        measure(Workload.FILL, 0);
+        return this;
     }
 
     Sample measure(Workload workload, int seconds) throws IOException {
-        Duration before = cpuTime();
-        Workload.Result result = workload.run(fioRunner, fioOptions, seconds);
-        return new Sample(
-                result.requests() / result.seconds(), cpuTime().minus(before).toNanos() / 1000.0 / result.requests());
+        return Sample.take(
+                servers.stream().map(Process::toHandle).toList(),
+                workload,
+                () -> workload.run(fioRunner, fioOptions, seconds));
     }
 
-    /** User and system time of all threads, io_uring's workers included. */
-    private Duration cpuTime() {
-        return server.map(process -> process.info().totalCpuDuration().orElseThrow())
-                .orElse(Duration.ZERO);
+    Race.Entrant doing(Workload workload) {
+        return new Race.Entrant(name, role, seconds -> measure(workload, seconds));
     }
 
     @Override
     public void close() {
-        server.ifPresent(process -> {
-            process.destroy();
-            process.onExit().join();
-        });
+        servers.forEach(process -> Cleanup.stop(process.toHandle()));
     }
 }

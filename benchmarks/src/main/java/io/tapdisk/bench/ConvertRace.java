@@ -23,18 +23,19 @@ final class ConvertRace {
         }
     }
 
-    static void run(Path folder, int rounds, PrintWriter out) throws IOException {
-        Path source = folder.resolve("convert-source.qcow2");
-        Path target = folder.resolve("convert-target");
+    static void run(Bench bench) throws IOException {
+        Path source = bench.file("convert-source.qcow2");
+        Path target = bench.file("convert-target");
         makeHalfFull(source);
         for (String format : List.of("raw", "qcow2")) {
             Entrant ours = new Entrant("tapdisk-img convert", SideBySide.BIN + "tapdisk-img", "convert");
-            List<Entrant> peers = List.of(
-                    new Entrant("qemu-img convert", "qemu-img", "convert"),
-                    new Entrant("qemu-img convert -W -m 16", "qemu-img", "convert", "-W", "-m", "16"));
+            List<Entrant> peers = new ArrayList<>(List.of(new Entrant("qemu-img convert", "qemu-img", "convert")));
+            if (!bench.targetsOnly()) {
+                peers.add(new Entrant("qemu-img convert -W -m 16", "qemu-img", "convert", "-W", "-m", "16"));
+            }
             List<Entrant> order = new ArrayList<>(peers);
             order.addFirst(ours);
-            for (int round = 0; round < rounds; round++) {
+            for (int round = 0; round < bench.rounds(); round++) {
                 for (Entrant entrant : order) {
                     entrant.seconds().add(convert(entrant, source, format, target));
                     if (round == 0 && entrant.equals(ours)) {
@@ -52,9 +53,11 @@ final class ConvertRace {
                 }
                 Collections.rotate(order, 1);
             }
-            print(format, ours, peers, out);
+            print(format, ours, peers, bench.out());
+            bench.score(Score.of("Converting qcow2 to " + format, ours.seconds().median(), "s", Goal.atMost(1))
+                    .against(
+                            peers.getFirst().title(), peers.getFirst().seconds().median()));
         }
-        Files.delete(source);
     }
 
     private static void makeHalfFull(Path image) throws IOException {
@@ -63,7 +66,7 @@ final class ConvertRace {
         for (int run = 0; run < DISK_MEBIBYTES / RUN_MEBIBYTES; run += 2) {
             command.add("--cmd=write -q -P " + (run + 1) + " " + run * RUN_MEBIBYTES + "M " + RUN_MEBIBYTES + "M");
         }
-        Programs.run(command.toArray(String[]::new));
+        Programs.run(command);
     }
 
     private static double convert(Entrant entrant, Path source, String format, Path target) throws IOException {
@@ -72,7 +75,7 @@ final class ConvertRace {
                 List.of("-t", "none", "-T", "none", "-f", "qcow2", "-O", format, source.toString(), target.toString()));
         Programs.run("sync");
         long start = System.nanoTime();
-        Programs.run(command.toArray(String[]::new));
+        Programs.run(command);
         return (System.nanoTime() - start) / 1e9;
     }
 
@@ -92,8 +95,5 @@ final class ConvertRace {
                     seconds.most(),
                     seconds.median() / ours.seconds().median());
         }
-        out.println("  the target, to be as fast as qemu-img convert, is "
-                + Figures.verdict(
-                        ours.seconds().median() <= peers.getFirst().seconds().median()));
     }
 }

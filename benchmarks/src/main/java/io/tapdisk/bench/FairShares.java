@@ -13,7 +13,6 @@ import io.tapdisk.internal.file.LinuxStorage;
 import io.tapdisk.internal.vhd.VhdDriver;
 import java.io.IOException;
 import java.io.PrintWriter;
-import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Locale;
@@ -21,15 +20,15 @@ import java.util.concurrent.CompletableFuture;
 
 /** How closely limits are kept, what a flood does to a neighbour, and what a further clone costs. */
 final class FairShares {
-    private static final double ALLOWED_PERCENT = 5;
+    private static final Goal NEAR_THE_LIMIT = new Goal(0.95, 1.05);
     private static final int CLONES = 100;
     private static final double ALLOWED_MEBIBYTES = 2;
 
     /** The first second has the burst in it. */
     private static final List<String> RAMP = List.of("--ramp_time=1");
 
-    private static final Workload QUIET = new Workload("4 KiB random reads, depth 1", "randread", 4096, 1, false);
-    private static final Workload FLOOD = new Workload("flood", "randread", 4096, 128, false);
+    private static final Workload QUIET = Workload.SINGLE_READS;
+    private static final Workload FLOOD = new Workload("flood", "randread", 4096, 128);
 
     private record Limit(String key, long perSecond, Workload load) {
         Limit(String key, long perSecond, String pattern, int blockBytes, int depth) {
@@ -41,7 +40,6 @@ final class FairShares {
                             pattern,
                             blockBytes,
                             depth,
-                            true,
                             RAMP));
         }
     }
@@ -54,17 +52,18 @@ final class FairShares {
 
     private FairShares() {}
 
-    static void run(Path vhd, int rounds, int seconds, PrintWriter out) throws IOException {
-        Path copy = Files.copy(vhd, vhd.resolveSibling("neighbour.vhd"));
-        throttle(copy, seconds, out);
-        neighbours(vhd, copy, rounds, seconds, out);
-        Files.delete(copy);
-        clones(vhd, out);
+    static void run(Bench bench) throws IOException {
+        Path vhd = bench.filledVhd();
+        throttle(bench);
+        if (!bench.targetsOnly()) {
+            neighbours(vhd, bench.fixtures().filledVhd(bench.file("neighbour.vhd")), bench);
+        }
+        clones(vhd, bench);
     }
 
     private static Workload.Result load(RunningDisk disk, Workload workload, int seconds) throws DiskException {
         try {
-            return workload.run(List.of("--ioengine=nbd", "--uri=nbd+unix:///?socket=" + disk.nbdSocket()), seconds);
+            return workload.run(Contestant.nbdOptions(disk.nbdSocket()), seconds);
         } catch (IOException e) {
             throw DiskException.of(e, workload.title());
         }
@@ -75,11 +74,11 @@ final class FairShares {
         return result.requests() / result.seconds();
     }
 
-    private static void throttle(Path vhd, int seconds, PrintWriter out) throws IOException {
-        out.printf(Locale.ROOT, "%nA throttled disk, against a target of %.0f%% from its limit%n", ALLOWED_PERCENT);
+    private static void throttle(Bench bench) throws IOException {
+        bench.out().printf("%nA throttled disk%n");
         try (SharedDaemon daemon = new SharedDaemon()) {
-            RunningDisk disk = daemon.open(vhd);
-            load(disk, FLOOD, SideBySide.WARM_UP_SECONDS);
+            RunningDisk disk = daemon.open(bench.filledVhd());
+            load(disk, FLOOD, Race.WARM_UP_SECONDS);
             for (Limit limit : LIMITS) {
                 Fields fields = new Fields()
                         .with(LimitFields.IOPS, 0)
@@ -89,25 +88,24 @@ final class FairShares {
                         .call(
                                 Message.request(MessageType.THROTTLE, disk.minor(), fields),
                                 ControlClient.QUERY_PATIENCE);
-                double reached = iops(disk, limit.load(), seconds)
-                        * (limit.key().equals(LimitFields.BPS) ? limit.load().blockBytes() : 1);
-                double percent = 100 * (reached / limit.perSecond() - 1);
-                out.printf(
-                        Locale.ROOT,
-                        "  --%-4s %,11d  %-28s %,11.0f %+5.1f%%  %s%n",
-                        limit.key(),
-                        limit.perSecond(),
-                        limit.load().title(),
-                        reached,
-                        percent,
-                        Figures.verdict(Math.abs(percent) <= ALLOWED_PERCENT));
+                boolean inBytes = limit.key().equals(LimitFields.BPS);
+                double scale = inBytes ? 1 << 20 : 1;
+                double reached = iops(disk, limit.load(), bench.seconds())
+                        * (inBytes ? limit.load().blockBytes() : 1);
+                bench.score(Score.of(
+                                "Throttled " + limit.load().title(),
+                                reached / scale,
+                                inBytes ? "MiB/s" : "IOPS",
+                                NEAR_THE_LIMIT)
+                        .against("the limit", limit.perSecond() / scale));
             }
         }
     }
 
     /** A flood from another process takes as much of the processors and the storage, so the ratio shows what sharing one adds. */
-    private static void neighbours(Path quietImage, Path floodedImage, int rounds, int seconds, PrintWriter out)
-            throws IOException {
+    private static void neighbours(Path quietImage, Path floodedImage, Bench bench) throws IOException {
+        int seconds = bench.seconds();
+        PrintWriter out = bench.out();
         Figures alone = new Figures();
         Figures together = new Figures();
         Figures apart = new Figures();
@@ -115,11 +113,11 @@ final class FairShares {
         try (SharedDaemon daemon = new SharedDaemon();
                 SharedDaemon other = new SharedDaemon()) {
             RunningDisk quiet = daemon.open(quietImage);
-            RunningDisk near = daemon.open(childOf(floodedImage, "together.vhd"));
-            RunningDisk far = other.open(childOf(floodedImage, "apart.vhd"));
-            load(near, FLOOD, SideBySide.WARM_UP_SECONDS);
-            load(far, FLOOD, SideBySide.WARM_UP_SECONDS);
-            for (int round = 0; round < rounds; round++) {
+            RunningDisk near = daemon.open(childOf(floodedImage, bench.file("together.vhd")));
+            RunningDisk far = other.open(childOf(floodedImage, bench.file("apart.vhd")));
+            load(near, FLOOD, Race.WARM_UP_SECONDS);
+            load(far, FLOOD, Race.WARM_UP_SECONDS);
+            for (int round = 0; round < bench.rounds(); round++) {
                 alone.add(iops(quiet, QUIET, seconds));
                 together.add(iopsBeside(near, quiet, seconds));
                 apart.add(iopsBeside(far, quiet, seconds));
@@ -142,8 +140,7 @@ final class FairShares {
         return iops;
     }
 
-    private static Path childOf(Path parent, String name) throws DiskException {
-        Path child = parent.resolveSibling(name);
+    private static Path childOf(Path parent, Path child) throws DiskException {
         new VhdDriver()
                 .createChild(
                         child,
@@ -154,12 +151,13 @@ final class FairShares {
         return child;
     }
 
-    private static void clones(Path parent, PrintWriter out) throws IOException {
+    private static void clones(Path parent, Bench bench) throws IOException {
+        PrintWriter out = bench.out();
         try (SharedDaemon daemon = new SharedDaemon()) {
-            daemon.open(childOf(parent, "clone0.vhd"));
+            daemon.open(childOf(parent, bench.file("clone0.vhd")));
             double one = daemon.residentMebibytes();
             for (int index = 1; index < CLONES; index++) {
-                daemon.open(childOf(parent, "clone" + index + ".vhd"));
+                daemon.open(childOf(parent, bench.file("clone" + index + ".vhd")));
             }
             double all = daemon.residentMebibytes();
             double each = (all - one) / (CLONES - 1);
@@ -169,12 +167,11 @@ final class FairShares {
                     one,
                     all,
                     CLONES);
-            out.printf(
-                    Locale.ROOT,
-                    "  %.2f MiB for each further one; the target of %.0f MiB is %s%n",
+            bench.score(Score.of(
+                    "Each further idle clone of one parent, at " + CLONES,
                     each,
-                    ALLOWED_MEBIBYTES,
-                    Figures.verdict(each <= ALLOWED_MEBIBYTES));
+                    "MiB",
+                    Goal.atMost(ALLOWED_MEBIBYTES)));
         }
     }
 }

@@ -3,6 +3,7 @@ package io.tapdisk.bench;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
+import java.util.Locale;
 
 /** Several runs' results for one thing. */
 final class Figures {
@@ -29,7 +30,14 @@ final class Figures {
         return (sorted.get((sorted.size() - 1) / 2) + sorted.get(sorted.size() / 2)) / 2;
     }
 
-    static String verdict(boolean met) {
-        return met ? "met" : "MISSED";
+    /** Three significant digits or more, and a dash for NaN. */
+    static String format(double figure) {
+        if (Double.isNaN(figure)) {
+            return "-";
+        }
+        if (figure == 0 || figure >= 100) {
+            return String.format(Locale.ROOT, "%,.0f", figure);
+        }
+        return String.format(Locale.ROOT, "%.3g", figure);
     }
 }

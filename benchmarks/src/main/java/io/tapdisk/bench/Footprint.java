@@ -24,36 +24,38 @@ final class Footprint {
 
     private Footprint() {}
 
-    static void run(Path vhd, Path folder, Path socket, int seconds, PrintWriter out) throws IOException {
-        out.printf(Locale.ROOT, "%nFootprint%n");
-        oneDisk(vhd, socket, seconds, out);
-        manyDisks(folder, out);
+    static void run(Bench bench) throws IOException {
+        bench.out().printf(Locale.ROOT, "%nFootprint%n");
+        oneDisk(bench);
+        manyDisks(bench);
     }
 
-    private static void oneDisk(Path vhd, Path socket, int seconds, PrintWriter out) throws IOException {
-        try (Contestant daemon = Contestant.tapdisk(vhd, socket)) {
+    private static void oneDisk(Bench bench) throws IOException {
+        PrintWriter out = bench.out();
+        try (Contestant daemon = Contestant.tapdisk(bench.filledVhd(), bench.newSocket())) {
             Usage usage = new Usage(daemon.server().orElseThrow().pid());
             pause(SETTLING);
             Usage.Scheduling before = usage.scheduling();
             pause(IDLING);
             Usage.Scheduling idle = usage.scheduling().since(before);
-            print("Idle: % of a core", 100.0 * idle.nanos() / IDLING.toNanos(), IDLE_PERCENT, out);
-            print("Idle: wake-ups of the disk's thread", (double) idle.turnsOfDisks(), 0, out);
+            score("An idle disk: use of a core", 100.0 * idle.nanos() / IDLING.toNanos(), "%", IDLE_PERCENT, bench);
+            score("An idle disk: wake-ups of its thread", (double) idle.turnsOfDisks(), "", 0, bench);
             print("Idle: wake-ups of the JVM, a second", (double) idle.turns() / IDLING.toSeconds(), out);
-            print("Idle: resident MiB", usage.residentMebibytes(), IDLE_MEBIBYTES, out);
+            score("Resident memory, idle", usage.residentMebibytes(), "MiB", IDLE_MEBIBYTES, bench);
             print("  of which not shared with others", usage.anonymousMebibytes(), out);
 
             for (Workload workload : Workload.ALL) {
-                daemon.measure(workload, seconds);
+                daemon.measure(workload, bench.seconds());
             }
-            print("Under each NBD load: peak resident MiB", usage.peakMebibytes(), LOADED_MEBIBYTES, out);
+            score("Resident memory, at its peak under load", usage.peakMebibytes(), "MiB", LOADED_MEBIBYTES, bench);
             pause(SETTLING);
-            print("Idle again: resident MiB", usage.residentMebibytes(), IDLE_MEBIBYTES, out);
+            score("Resident memory, idle after load", usage.residentMebibytes(), "MiB", IDLE_MEBIBYTES, bench);
         }
     }
 
     /** The images have no parent, so they share nothing. */
-    private static void manyDisks(Path folder, PrintWriter out) throws IOException {
+    private static void manyDisks(Bench bench) throws IOException {
+        Path folder = bench.folder();
         try (SharedDaemon daemon = new SharedDaemon()) {
             daemon.open(newImage(folder, 0));
             pause(SETTLING);
@@ -63,7 +65,7 @@ final class Footprint {
             }
             pause(SETTLING);
             double each = (daemon.residentMebibytes() - one) / (DISKS - 1);
-            print("Each further of " + DISKS + " idle disks: MiB", each, FURTHER_DISK_MEBIBYTES, out);
+            score("Each further idle disk, at " + DISKS, each, "MiB", FURTHER_DISK_MEBIBYTES, bench);
         }
     }
 
@@ -81,13 +83,7 @@ final class Footprint {
         out.printf(Locale.ROOT, "  %-42s %9.2f%n", title, figure);
     }
 
-    private static void print(String title, double figure, Number target, PrintWriter out) {
-        out.printf(
-                Locale.ROOT,
-                "  %-42s %9.2f  target at most %s: %s%n",
-                title,
-                figure,
-                target,
-                Figures.verdict(figure <= target.doubleValue()));
+    private static void score(String work, double figure, String unit, double most, Bench bench) {
+        bench.score(Score.of(work, figure, unit, Goal.atMost(most)));
     }
 }

@@ -1,102 +1,73 @@
 package io.tapdisk.bench;
 
 import java.io.IOException;
-import java.io.PrintWriter;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
-import java.util.Collections;
 import java.util.List;
 
 /** qcow2 over NBD, against qemu-nbd. Every server has an image of its own, with QEMU's default options. */
 final class Qcow2Race {
-    private static final String OURS = "tapdisk2";
+    private static final String SUBJECT = "qcow2 over NBD";
+    private static final double TARGET_RATIO = 2.5;
 
-    /** So few writes on so large a range all but never share a cluster. The flush pays for metadata that was put off. */
-    private static final Workload FIRST_WRITES = new Workload(
-            "qcow2: 4 KiB first writes, depth 32",
-            "randwrite",
-            4096,
-            32,
-            true,
-            List.of("--offset=1G", "--size=32G", "--io_size=128M", "--end_fsync=1"));
+    /** So few writes on so large a range all but never share a cluster. */
+    private static final Workload FIRST_WRITES =
+            Workload.RANDOM_WRITES.with("--offset=1G", "--size=32G", "--io_size=128M");
 
-    private final Path folder;
-    private final Path sockets;
-    private final List<String> servers = new ArrayList<>(List.of(OURS));
-
-    /** There is a peer for each of QEMU's I/O engines. */
-    Qcow2Race(Path folder, Path sockets, List<String> qemuEngines) {
-        this.folder = folder;
-        this.sockets = sockets;
-        servers.addAll(qemuEngines);
+    private interface Starter {
+        Contestant start(Path image) throws IOException;
     }
 
-    private Path imageOf(String server) {
-        return folder.resolve(server + ".qcow2");
+    private record Server(String name, Contestant.Role role, Starter starter) {
+        Contestant startOnEmpty(Path image, String size) throws IOException {
+            Programs.run("qemu-img", "create", "-f", "qcow2", image.toString(), size);
+            return starter.start(image);
+        }
     }
 
-    private Contestant startOnEmptyImage(String server, String size) throws IOException {
-        Path image = imageOf(server);
-        Path socket = sockets.resolve("qcow2-" + server);
-        Files.deleteIfExists(socket);
-        Programs.run("qemu-img", "create", "-f", "qcow2", image.toString(), size);
-        return server.equals(OURS)
-                ? Contestant.server(
-                        "tapdisk2, qcow2",
-                        Contestant.Role.OURS,
-                        socket,
-                        SideBySide.BIN + "tapdisk2",
-                        "-D",
-                        "-n",
-                        "qcow2:" + image,
-                        "--nbd",
-                        socket.toString())
-                : Contestant.server(
-                        "qemu-nbd, qcow2, aio=" + server,
-                        Contestant.Role.PEER,
-                        socket,
-                        "qemu-nbd",
-                        "--persistent",
-                        "--cache=none",
-                        "--aio=" + server,
-                        "--format=qcow2",
-                        "--socket=" + socket,
-                        image.toString());
+    private Qcow2Race() {}
+
+    private static List<Server> servers(Bench bench) throws IOException {
+        List<Server> servers = new ArrayList<>();
+        servers.add(new Server(
+                "tapdisk2, qcow2",
+                Contestant.Role.OURS,
+                image -> Contestant.tapdisk("qcow2:" + image, bench.newSocket())));
+        for (String engine : bench.fixtures().qemuEngines()) {
+            servers.add(new Server(
+                    Peers.qemuName(engine),
+                    Contestant.Role.PEER,
+                    image -> Peers.qemu("qcow2", image, engine, bench.newSocket())));
+        }
+        return servers;
     }
 
-    void runFilled(int rounds, int seconds, PrintWriter out) throws IOException {
-        List<Contestant> contestants = new ArrayList<>();
-        for (String server : servers) {
-            contestants.add(startOnEmptyImage(server, Workload.DISK_MEBIBYTES + "M"));
-            contestants.getLast().measure(Workload.FILL, 0);
+    static void onFilled(Bench bench) throws IOException {
+        List<Contestant> all = new ArrayList<>();
+        for (Server server : servers(bench)) {
+            all.add(server.startOnEmpty(bench.file(all.size() + ".qcow2"), Workload.DISK_MEBIBYTES + "M")
+                    .fill());
         }
-        for (Workload workload : Workload.ALL) {
-            if (workload.hasTarget()) {
-                Table.race(workload.titled("qcow2: " + workload.title()), contestants, rounds, seconds)
-                        .print(out);
-            }
-        }
-        contestants.forEach(Contestant::close);
-        for (String server : servers) {
-            Files.delete(imageOf(server));
-        }
+        Race.run(bench, SUBJECT, Workload.RANDOM_READS, all).score(TARGET_RATIO);
+        Race.run(bench, SUBJECT, Workload.RANDOM_WRITES, all).score(TARGET_RATIO);
+    }
+
+    static void onEmpty(Bench bench) throws IOException {
+        Path image = bench.file("empty.qcow2");
+        List<Race.Entrant> all = servers(bench).stream()
+                .map(server -> new Race.Entrant(server.name(), server.role(), _ -> firstWrites(server, image)))
+                .toList();
+        Race.run(bench, SUBJECT + ", 4 KiB first writes, depth 32", 0, all).score(TARGET_RATIO);
     }
 
     /** Each run has a new image and a new server, which warms up on the first GiB and is measured on the untouched rest. */
-    void runEmpty(int rounds, PrintWriter out) throws IOException {
-        Table table = new Table(FIRST_WRITES);
-        List<String> order = new ArrayList<>(servers);
-        for (int round = 0; round < rounds; round++) {
-            for (String server : order) {
-                try (Contestant contestant = startOnEmptyImage(server, "33G")) {
-                    contestant.measure(Workload.RANDOM_WRITES, SideBySide.WARM_UP_SECONDS);
-                    table.add(contestant, contestant.measure(FIRST_WRITES, 0));
-                }
-                Files.delete(imageOf(server));
-            }
-            Collections.rotate(order, 1);
+    private static Sample firstWrites(Server server, Path image) throws IOException {
+        try (Contestant contestant = server.startOnEmpty(image, "33G")) {
+            contestant.measure(Workload.RANDOM_WRITES, Race.WARM_UP_SECONDS);
+            return contestant.measure(FIRST_WRITES, 0);
+        } finally {
+            Files.deleteIfExists(image);
         }
-        table.print(out);
     }
 }

@@ -15,14 +15,31 @@ import java.util.Optional;
 /** A daemon that we started, for any number of disks. */
 final class SharedDaemon implements AutoCloseable {
     private final ControlClient daemon;
+    private final ProcessHandle process;
     private final List<RunningDisk> disks = new ArrayList<>();
 
     SharedDaemon() throws IOException {
-        daemon = ControlClient.of(Integer.parseInt(
-                Programs.run(SideBySide.BIN + "tap-ctl", "spawn").strip()));
+        process = Cleanup.undisturbed(this::spawn);
+        daemon = ControlClient.of((int) process.pid());
     }
 
-    RunningDisk open(Path vhd) throws DiskException {
+    /** In a session of its own, tap-ctl is not stopped by Ctrl-C before it has told the pid. */
+    private ProcessHandle spawn() throws IOException {
+        long pid = Long.parseLong(
+                Programs.run("setsid", SideBySide.BIN + "tap-ctl", "spawn").strip());
+        Cleanup.add(this::close);
+        return ProcessHandle.of(pid).orElseThrow();
+    }
+
+    ProcessHandle process() {
+        return process;
+    }
+
+    RunningDisk open(Path vhd) throws IOException {
+        return Cleanup.undisturbed(() -> attachAndOpen(vhd));
+    }
+
+    private synchronized RunningDisk attachAndOpen(Path vhd) throws DiskException {
         RunningDisk disk = new RunningDisk(daemon, Minors.allocate(Optional.empty()));
         disk.ask(MessageType.ATTACH, ControlClient.UNLIMITED);
         disks.add(disk);
@@ -36,14 +53,19 @@ final class SharedDaemon implements AutoCloseable {
         return new Usage(daemon.pid()).residentMebibytes();
     }
 
+    synchronized void destroy(RunningDisk disk) throws DiskException {
+        disks.remove(disk);
+        disk.ask(MessageType.DESTROY, ControlClient.UNLIMITED);
+    }
+
     @Override
-    public void close() throws DiskException {
+    public synchronized void close() throws DiskException {
         try {
-            for (RunningDisk disk : disks) {
-                disk.ask(MessageType.DESTROY, ControlClient.UNLIMITED);
+            while (!disks.isEmpty()) {
+                destroy(disks.getLast());
             }
         } finally {
-            ProcessHandle.of(daemon.pid()).ifPresent(ProcessHandle::destroy);
+            process.destroy();
         }
     }
 }

@@ -37,7 +37,15 @@ final class SnapshotStall {
 
     private SnapshotStall() {}
 
-    static void run(Workload workload, Path vhd, Path socket, PrintWriter out) throws IOException {
+    static void run(Bench bench) throws IOException {
+        for (Workload load : List.of(Workload.LIGHT_MIX, Workload.HEAVY_MIX)) {
+            run(load, Fixtures.childOf(bench.filledVhd(), bench.file("depth" + load.depth() + ".vhd")), bench);
+        }
+    }
+
+    private static void run(Workload workload, Path vhd, Bench bench) throws IOException {
+        PrintWriter out = bench.out();
+        Path socket = bench.newSocket();
         Path log = socket.resolveSibling("stall");
         List<Window> windows = new ArrayList<>();
         List<Window> flushWindows = new ArrayList<>();
@@ -51,7 +59,7 @@ final class SnapshotStall {
             }
             List<String> options = new ArrayList<>(daemon.fioOptions());
             options.addAll(List.of("--write_lat_log=" + log, "--log_unix_epoch=1"));
-            int seconds = SideBySide.WARM_UP_SECONDS
+            int seconds = Race.WARM_UP_SECONDS
                     + (int) SPACING.multipliedBy(4L * SNAPSHOTS).toSeconds();
             CompletableFuture<Workload.Result> load = CompletableFuture.supplyAsync(() -> {
                 try {
@@ -61,7 +69,7 @@ final class SnapshotStall {
                 }
             });
             RunningDisk disk = RunningDisk.at(socket).orElseThrow();
-            LockSupport.parkNanos(TimeUnit.SECONDS.toNanos(SideBySide.WARM_UP_SECONDS));
+            LockSupport.parkNanos(TimeUnit.SECONDS.toNanos(Race.WARM_UP_SECONDS));
             for (int index = 0; index < SNAPSHOTS; index++) {
                 LockSupport.parkNanos(SPACING.toNanos());
                 long flushedFrom = System.currentTimeMillis();
@@ -85,13 +93,12 @@ final class SnapshotStall {
                 "  a flush takes %.2f ms under this load, and %.2f ms when idle%n",
                 loadedFlushes.median(),
                 idleFlushes.median());
-        out.printf(
-                Locale.ROOT,
-                "  the target of %d flushes under this load + %d ms = %.1f ms is %s by the worst%n",
-                ALLOWED_FLUSHES,
-                ALLOWED_EXTRA_MILLIS,
-                allowed,
-                Figures.verdict(stalls.most() <= allowed));
+        bench.score(Score.of(
+                        "The worst stall of a live snapshot, depth " + workload.depth(),
+                        stalls.most(),
+                        "ms",
+                        Goal.atMost(1))
+                .against(ALLOWED_FLUSHES + " flushes + " + ALLOWED_EXTRA_MILLIS + " ms", allowed));
     }
 
     /** Each line has the time of a completion in ms, and then its latency in ns. */

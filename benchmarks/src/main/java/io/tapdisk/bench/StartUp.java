@@ -2,10 +2,11 @@ package io.tapdisk.bench;
 
 import static io.tapdisk.bench.SideBySide.BIN;
 
+import io.tapdisk.internal.util.Patience;
 import java.io.IOException;
-import java.io.PrintWriter;
+import java.nio.file.Files;
 import java.nio.file.Path;
-import java.util.Locale;
+import java.time.Duration;
 
 /** How long the commands take from their launchers' start, against a Java program that does nothing. */
 final class StartUp {
@@ -21,7 +22,10 @@ final class StartUp {
 
     private StartUp() {}
 
-    static void run(Path vhd, Path socket, PrintWriter out) throws IOException {
+    static void run(Bench bench) throws IOException {
+        Path vhd = bench.filledVhd();
+        Path socket = bench.newSocket();
+        Cleanup.add(() -> destroyAnyDisk(socket));
         String java = Path.of(System.getProperty("java.home"), "bin/java").toString();
         Figures empty = new Figures();
         Figures query = new Figures();
@@ -37,11 +41,17 @@ final class StartUp {
                 Programs.run(BIN + "tap-ctl", "destroy", "-d", socket.toString());
             }
         }
-        out.printf(Locale.ROOT, "%n%-44s %9s%n", "Start-up", "ms");
-        out.printf(Locale.ROOT, "  %-42s %9.0f%n", "An empty Java program", empty.median());
-        print("vhd-util query", query, empty, TOOL_TARGET, out);
-        print("tap-ctl list, with one disk", list, empty, TOOL_TARGET, out);
-        print("tapdisk2 -n, until NBD is ready", attach, empty, DAEMON_TARGET, out);
+        bench.out().printf("%nStart-up%n");
+        score("vhd-util query", query, empty, TOOL_TARGET, bench);
+        score("tap-ctl list, with one disk", list, empty, TOOL_TARGET, bench);
+        score("tapdisk2 -n, until NBD is ready", attach, empty, DAEMON_TARGET, bench);
+    }
+
+    /** An interruption may leave a daemon that has detached from us, and is still starting. */
+    private static void destroyAnyDisk(Path socket) throws IOException {
+        if (Patience.await(Duration.ofSeconds(2), () -> Files.exists(socket))) {
+            Programs.run(BIN + "tap-ctl", "destroy", "-d", socket.toString());
+        }
     }
 
     private static double millis(String... command) throws IOException {
@@ -50,15 +60,8 @@ final class StartUp {
         return (System.nanoTime() - start) / 1e6;
     }
 
-    private static void print(String title, Figures millis, Figures empty, int target, PrintWriter out) {
-        double ratio = millis.median() / empty.median();
-        out.printf(
-                Locale.ROOT,
-                "  %-42s %9.0f  %.1f times as long; target at most %d: %s%n",
-                title,
-                millis.median(),
-                ratio,
-                target,
-                Figures.verdict(ratio <= target));
+    private static void score(String work, Figures millis, Figures empty, int target, Bench bench) {
+        bench.score(Score.of(work, millis.median(), "ms", Goal.atMost(target))
+                .against("an empty Java program", empty.median()));
     }
 }

@@ -2,7 +2,6 @@ package io.tapdisk.bench;
 
 import io.tapdisk.internal.sys.ThisProcess;
 import java.io.IOException;
-import java.io.PrintWriter;
 import java.io.UncheckedIOException;
 import java.net.InetAddress;
 import java.net.ServerSocket;
@@ -10,7 +9,6 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Optional;
 import java.util.Set;
 import java.util.TreeSet;
 import java.util.regex.Matcher;
@@ -23,32 +21,29 @@ final class TcpRace {
     private static final String NOBODY = "65534";
     private static final Pattern CIPHER = Pattern.compile("using TLS: cipher (\\S+)");
 
-    private final Path vhd;
-    private final Path raw;
-    private final List<String> qemuEngines;
-    private final Path home = Files.createTempDirectory("bench");
-    private final Path certificates = home.resolve(".pki/libnbd");
-    private final List<String> asClient = new ArrayList<>(List.of("env", "--chdir=/", "HOME=" + home));
+    /** With two threads and a cipher to compile, the JVM takes longer to settle than on the Unix socket. */
+    private static final int WARM_UP_SECONDS = 6;
 
-    TcpRace(Path vhd, List<String> qemuEngines) throws IOException {
-        this.vhd = vhd;
-        this.qemuEngines = qemuEngines;
-        raw = vhd.resolveSibling("tcp.raw");
+    private final Bench bench;
+    private final Path home;
+    private final Path certificates;
+    private final List<String> asClient;
+
+    TcpRace(Bench bench) {
+        this.bench = bench;
+        home = bench.sockets();
+        certificates = home.resolve(".pki/libnbd");
+        asClient = new ArrayList<>(List.of("env", "--chdir=/", "HOME=" + home));
         // libnbd takes no folder from fio's URI. It looks in the user's home, but for root only in /etc.
         if (ThisProcess.userId() == 0) {
             asClient.addAll(List.of("setpriv", "--reuid=" + NOBODY, "--regid=" + NOBODY, "--clear-groups"));
         }
     }
 
-    void run(int rounds, int seconds, PrintWriter out) throws IOException {
-        try {
-            issueCertificates();
-            Contestant.bareFile(raw).measure(Workload.FILL, 0);
-            race(false, rounds, seconds, out);
-            race(true, rounds, seconds, out);
-        } finally {
-            Programs.run("rm", "-rf", home.toString(), raw.toString());
-        }
+    void run() throws IOException {
+        issueCertificates();
+        race(false);
+        race(true);
     }
 
     private void issueCertificates() throws IOException {
@@ -67,44 +62,35 @@ final class TcpRace {
                 home.toString());
     }
 
-    private void race(boolean tls, int rounds, int seconds, PrintWriter out) throws IOException {
+    private void race(boolean tls) throws IOException {
         List<Contestant> contestants = new ArrayList<>(List.of(tapdisk(tls)));
-        for (String engine : qemuEngines) {
+        for (String engine : bench.fixtures().qemuEngines()) {
             contestants.add(qemu(engine, tls));
         }
-        Workload workload = Workload.RANDOM_READS.titled((tls ? "TLS" : "TCP") + ": " + Workload.RANDOM_READS.title());
-        // With two threads and a cipher to compile, the JVM takes longer to settle than on the Unix socket.
-        for (Contestant contestant : contestants) {
-            contestant.measure(workload, 2 * SideBySide.WARM_UP_SECONDS);
-        }
-        Table.race(workload, contestants, rounds, seconds).print(out, TARGET_RATIO);
         if (tls) {
-            out.println("  All used " + commonCipher(contestants));
+            bench.out().printf("%nAll use %s.%n", commonCipher(contestants));
         }
+        Workload reads = Workload.RANDOM_READS;
+        String work = "VHD over " + (tls ? "TLS" : "TCP") + ", " + reads.title();
+        Race.run(bench, work, WARM_UP_SECONDS, Race.entrants(reads, contestants))
+                .score(TARGET_RATIO);
         contestants.forEach(Contestant::close);
     }
 
     private Contestant tapdisk(boolean tls) throws IOException {
         int port = freePort();
-        List<String> command = new ArrayList<>(
-                List.of(SideBySide.BIN + "tapdisk2", "-D", "-n", "vhd:" + vhd, "--nbd", uri(tls, port)));
+        List<String> command =
+                new ArrayList<>(Contestant.tapdiskCommand("vhd:" + bench.filledVhd(), "--nbd", uri(tls, port)));
         if (tls) {
             command.addAll(List.of("--tls-certificates", certificates.toString()));
         }
-        return start("tapdisk2, VHD", Contestant.Role.OURS, tls, port, command);
+        return start("tapdisk2, vhd", Contestant.Role.OURS, tls, port, command);
     }
 
     private Contestant qemu(String engine, boolean tls) throws IOException {
         int port = freePort();
-        List<String> command = new ArrayList<>(List.of(
-                "qemu-nbd",
-                "--persistent",
-                "--cache=none",
-                "--aio=" + engine,
-                "--bind=127.0.0.1",
-                "--port=" + port,
-                "--image-opts",
-                "driver=raw,file.locking=off,file.filename=" + raw));
+        List<String> command = new ArrayList<>(
+                Peers.qemuCommand("raw", bench.fixtures().filledRaw(), engine, "--bind=127.0.0.1", "--port=" + port));
         if (tls) {
             command.addAll(List.of(
                     "--object",
@@ -113,14 +99,14 @@ final class TcpRace {
             // fio ends each run without saying goodbye to TLS.
             command.addAll(0, List.of("bash", "-c", "exec \"$0\" \"$@\" 2> >(grep -v 'Cannot read from TLS' >&2)"));
         }
-        return start("qemu-nbd, raw, aio=" + engine, Contestant.Role.PEER, tls, port, command);
+        return start(Peers.qemuName(engine), Contestant.Role.PEER, tls, port, command);
     }
 
     private Contestant start(String name, Contestant.Role role, boolean tls, int port, List<String> command)
             throws IOException {
-        Process server = Contestant.start(name, () -> isListenedOn(port), command);
+        Process server = Programs.startServer(() -> isListenedOn(port), command);
         return new Contestant(
-                name, role, List.of("--ioengine=nbd", "--uri=" + uri(tls, port)), Optional.of(server), asClient);
+                name, role, List.of("--ioengine=nbd", "--uri=" + uri(tls, port)), List.of(server), asClient);
     }
 
     private static String uri(boolean tls, int port) {
@@ -158,7 +144,7 @@ final class TcpRace {
                     "-c",
                     "LIBNBD_DEBUG=1 nbdinfo --size \"${0#--uri=}\" 2>&1",
                     contestant.fioOptions().getLast()));
-            Matcher cipher = CIPHER.matcher(Programs.run(command.toArray(String[]::new)));
+            Matcher cipher = CIPHER.matcher(Programs.run(command));
             if (!cipher.find()) {
                 throw new IOException("libnbd names no cipher for " + contestant.name());
             }
