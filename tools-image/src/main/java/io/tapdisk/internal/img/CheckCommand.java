@@ -64,7 +64,7 @@ final class CheckCommand extends Subcommand {
         Verdict verdict = outcome.get();
         verdict.problems().forEach(problem -> System.err.println(Output.printable(problem)));
         if (!quiet && form.isJson()) {
-            OutputOption.printJson(members(image, verdict), out);
+            PrettyJson.print(members(image, verdict), out);
         } else if (!quiet) {
             out.lines(lines(verdict));
         }

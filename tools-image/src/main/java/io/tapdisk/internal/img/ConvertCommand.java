@@ -2,12 +2,12 @@ package io.tapdisk.internal.img;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.internal.cli.Output;
-import io.tapdisk.internal.img.format.Amounts;
 import io.tapdisk.internal.img.work.Converter;
 import io.tapdisk.internal.img.work.NewImage;
 import io.tapdisk.internal.img.work.Operand;
 import io.tapdisk.internal.img.work.Reading;
 import io.tapdisk.internal.img.work.Workplace;
+import io.tapdisk.internal.util.Sizes;
 import java.util.List;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
@@ -95,8 +95,8 @@ final class ConvertCommand extends Subcommand {
             if (compress) {
                 converter.compress();
             }
-            converter.leaveOutZerosFrom(Amounts.parse("-S", holeSize));
-            converter.limitRate(Amounts.parse("-r", rate));
+            converter.leaveOutZerosFrom(Sizes.parse("-S", holeSize));
+            converter.limitRate(Sizes.parse("-r", rate));
             if (existing) {
                 converter.into(workplace.identify(images.getLast(), outputFormat), targetIsZero);
             } else {

@@ -5,6 +5,7 @@ import io.tapdisk.internal.cli.Output;
 import io.tapdisk.internal.img.format.Amounts;
 import io.tapdisk.internal.img.work.NewImage;
 import io.tapdisk.internal.img.work.Workplace;
+import io.tapdisk.internal.util.Sizes;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
@@ -48,7 +49,7 @@ final class CreateCommand extends Subcommand {
         Optional<String> given = sizeText == null ? set : Optional.of(sizeText);
         NewImage image = creation.describe(workplace, target, format(), unseenBacking);
         long size = given.isPresent()
-                ? Amounts.wholeSectors(Amounts.parse("the size", given.get()))
+                ? Amounts.wholeSectors(Sizes.parse("the size", given.get()))
                 : image.sizeOfBacking().orElseThrow(() -> badUsage("expected a size"));
         image.create(size);
         String backing = image.backing()

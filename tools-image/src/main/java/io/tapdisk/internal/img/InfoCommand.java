@@ -42,7 +42,7 @@ final class InfoCommand extends Subcommand {
                 .mapToObj(depth -> new Portrait(lineage, depth))
                 .toList();
         if (form.isJson()) {
-            OutputOption.printJson(
+            PrettyJson.print(
                     wholeChain
                             ? chain.stream().map(Portrait::members).toList()
                             : chain.getFirst().members(),

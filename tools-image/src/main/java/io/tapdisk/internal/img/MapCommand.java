@@ -4,11 +4,11 @@ import io.tapdisk.DiskException;
 import io.tapdisk.internal.cli.Output;
 import io.tapdisk.internal.disk.OfflineDisk;
 import io.tapdisk.internal.disk.Survey;
-import io.tapdisk.internal.img.format.Amounts;
 import io.tapdisk.internal.img.work.Operand;
 import io.tapdisk.internal.img.work.Reading;
 import io.tapdisk.internal.img.work.Workplace;
 import io.tapdisk.internal.sys.ThisProcess;
+import io.tapdisk.internal.util.Sizes;
 import java.util.List;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
@@ -46,10 +46,10 @@ final class MapCommand extends Subcommand {
         reading.applyTo(workplace);
         Operand image = workplace.identify(name, format());
         try (OfflineDisk disk = workplace.read(image)) {
-            long start = Amounts.parse("--start-offset", startText);
+            long start = Sizes.parse("--start-offset", startText);
             long end = lengthText == null
                     ? disk.size()
-                    : Math.min(disk.size(), start + Amounts.parse("--max-length", lengthText));
+                    : Math.min(disk.size(), start + Sizes.parse("--max-length", lengthText));
             Survey survey = new Survey(disk.disk(), start, end);
             if (form.isJson()) {
                 printJson(survey, out);

@@ -6,9 +6,7 @@ import io.tapdisk.internal.img.format.Facts;
 import io.tapdisk.internal.img.work.Lineage;
 import io.tapdisk.internal.img.work.Operand;
 import io.tapdisk.internal.sys.FileStatus;
-import java.time.Duration;
 import java.time.Instant;
-import java.time.ZoneId;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -18,7 +16,6 @@ import java.util.TreeMap;
 
 /** One image of a chain, in the words and keys of {@code qemu-img info}. */
 record Portrait(Lineage lineage, int depth) {
-    private static final String SNAPSHOT_COLUMNS = "%-9s %-16s %8s%20s%13s%11s";
 
     private Operand image() {
         return lineage.links().get(depth).image();
@@ -58,7 +55,7 @@ record Portrait(Lineage lineage, int depth) {
         Facts facts = facts();
         Map<String, Object> members = new LinkedHashMap<>();
         members.put("filename", nameAt(depth));
-        members.put("format", facts().format());
+        members.put("format", facts.format());
         members.put("virtual-size", facts.size());
         members.put("actual-size", storedBytes());
         facts.clusterBytes().ifPresent(bytes -> members.put("cluster-size", bytes));
@@ -76,7 +73,7 @@ record Portrait(Lineage lineage, int depth) {
         if (!facts.specific().isEmpty()) {
             members.put(
                     "format-specific",
-                    new TreeMap<>(Map.of("type", facts().format(), "data", facts.specific())).reversed());
+                    new TreeMap<>(Map.of("type", facts.format(), "data", facts.specific())).reversed());
         }
         members.put("dirty-flag", facts.dirty());
         return members;
@@ -100,7 +97,7 @@ record Portrait(Lineage lineage, int depth) {
         Facts facts = facts();
         List<String> lines = new ArrayList<>(List.of(
                 "image: " + nameAt(depth),
-                "file format: " + facts().format(),
+                "file format: " + facts.format(),
                 "virtual size: " + Amounts.format(facts.size()) + " (" + facts.size() + " bytes)",
                 "disk size: " + Amounts.format(storedBytes())));
         if (facts.encrypted()) {
@@ -117,7 +114,7 @@ record Portrait(Lineage lineage, int depth) {
                                 .map(full -> " (actual path: " + full + ")")
                                 .orElse("")));
         facts.backingFormat().ifPresent(format -> lines.add("backing file format: " + format));
-        lines.addAll(table(facts.snapshots()));
+        lines.addAll(SnapshotTable.lines(facts.snapshots()));
         if (!facts.specific().isEmpty()) {
             lines.add("Format specific information:");
             facts.specific().forEach((key, value) -> outline(key.replace('-', ' '), value, 1, lines));
@@ -138,32 +135,5 @@ record Portrait(Lineage lineage, int depth) {
         } else {
             lines.add(start + " " + value);
         }
-    }
-
-    /** Returns no line if there is no snapshot. */
-    static List<String> table(List<Facts.InternalSnapshot> snapshots) {
-        List<String> lines = new ArrayList<>();
-        if (!snapshots.isEmpty()) {
-            lines.add("Snapshot list:");
-            lines.add(SNAPSHOT_COLUMNS.formatted("ID", "TAG", "VM SIZE", "DATE", "VM CLOCK", "ICOUNT"));
-        }
-        for (Facts.InternalSnapshot snapshot : snapshots) {
-            Duration clock = snapshot.guestClock();
-            lines.add(SNAPSHOT_COLUMNS.formatted(
-                    snapshot.id(),
-                    snapshot.name(),
-                    Amounts.format(snapshot.stateBytes()),
-                    "%1$tF %1$tT".formatted(snapshot.taken().atZone(ZoneId.systemDefault())),
-                    "%02d:%02d:%02d.%03d"
-                            .formatted(
-                                    clock.toHours(),
-                                    clock.toMinutesPart(),
-                                    clock.toSecondsPart(),
-                                    clock.toMillisPart()),
-                    snapshot.instructions().isPresent()
-                            ? snapshot.instructions().getAsLong()
-                            : ""));
-        }
-        return lines;
     }
 }

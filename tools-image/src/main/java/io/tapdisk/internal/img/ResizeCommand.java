@@ -10,6 +10,7 @@ import io.tapdisk.internal.img.format.Amounts;
 import io.tapdisk.internal.img.format.Format;
 import io.tapdisk.internal.img.work.Operand;
 import io.tapdisk.internal.img.work.Workplace;
+import io.tapdisk.internal.util.Sizes;
 import java.util.ArrayList;
 import java.util.List;
 import picocli.CommandLine;
@@ -79,7 +80,7 @@ final class ResizeCommand extends Subcommand {
     private long wanted(Operand image, long current) throws DiskException {
         String text = words.getLast();
         int sign = text.startsWith("+") ? 1 : text.startsWith("-") ? -1 : 0;
-        long amount = Amounts.parse("the size", text.substring(Math.abs(sign)));
+        long amount = Sizes.parse("the size", text.substring(Math.abs(sign)));
         long size = sign == 0 ? amount : current + sign * amount;
         if (size <= 0) {
             throw new DiskException(Errno.EINVAL, image.path() + ": the new size must be positive");

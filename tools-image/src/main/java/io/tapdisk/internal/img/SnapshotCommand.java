@@ -62,7 +62,7 @@ final class SnapshotCommand extends Subcommand {
         }
         Operand image = workplace.identify(name, format());
         if (changes == 0) {
-            out.lines(Portrait.table(Lineage.of(image, workplace).leaf().snapshots()));
+            out.lines(SnapshotTable.lines(Lineage.of(image, workplace).leaf().snapshots()));
             return 0;
         }
         if (image.format().filter(Formats::isQcow).isEmpty()) {

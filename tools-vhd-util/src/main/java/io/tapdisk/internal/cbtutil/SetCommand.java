@@ -5,6 +5,7 @@ import io.tapdisk.Errno;
 import io.tapdisk.driver.Access;
 import io.tapdisk.internal.changelog.ChangeLogFile;
 import io.tapdisk.internal.file.LinuxMappedFile;
+import io.tapdisk.internal.util.Uuids;
 import java.nio.file.Path;
 import java.util.UUID;
 import java.util.concurrent.Callable;
@@ -18,7 +19,6 @@ import picocli.CommandLine.Option;
         footer = "  cbt-util set -n disk.cbtlog -f 1",
         exitCodeOnUsageHelp = Errno.EINVAL)
 final class SetCommand implements Callable<Integer> {
-    private static final String UUID_FORM = "\\p{XDigit}{8}(-\\p{XDigit}{4}){3}-\\p{XDigit}{12}";
 
     @CommandLine.Spec
     private CommandLine.Model.CommandSpec spec;
@@ -59,7 +59,7 @@ final class SetCommand implements Callable<Integer> {
     }
 
     private void requireUuid(@Nullable String text) {
-        if (text != null && !text.matches(UUID_FORM)) {
+        if (text != null && Uuids.parse(text).isEmpty()) {
             throw new CommandLine.ParameterException(spec.commandLine(), "'" + text + "' is not a UUID");
         }
     }

@@ -8,6 +8,7 @@ import io.tapdisk.driver.Storage;
 import io.tapdisk.internal.cli.Cli;
 import io.tapdisk.internal.cli.ProgressBar;
 import io.tapdisk.internal.control.AwaitingDisks;
+import io.tapdisk.internal.util.Uuids;
 import io.tapdisk.internal.vhd.edit.ChainReader;
 import io.tapdisk.internal.vhd.edit.Conversion;
 import io.tapdisk.internal.vhd.format.Fields;
@@ -113,15 +114,13 @@ final class ConvertCommand implements Callable<Integer> {
         };
     }
 
-    /** The JDK would also take, and pad, a UUID that lacks digits. */
     private UUID uniqueId() {
         if (uniqueId == null) {
             return UUID.randomUUID();
         }
-        if (!uniqueId.matches("\\p{XDigit}{8}(-\\p{XDigit}{4}){3}-\\p{XDigit}{12}") || uniqueId.matches("[0-]*")) {
-            throw badUsage("--uuid takes hex digits in groups of 8-4-4-4-12, and not all zeros");
-        }
-        return UUID.fromString(uniqueId);
+        return Uuids.parse(uniqueId)
+                .filter(given -> !given.equals(new UUID(0, 0)))
+                .orElseThrow(() -> badUsage("--uuid takes hex digits in groups of 8-4-4-4-12, and not all zeros"));
     }
 
     private static Instant creationTime() throws DiskException {

@@ -42,8 +42,8 @@ final class CreateCommand implements Callable<Integer> {
 
     @Override
     public Integer call() throws DiskException {
-        long size = Sizes.parse("-s", mebibytes, image);
-        long capacity = Sizes.parse("-S", capacityMebibytes, image);
+        long size = Mebibytes.toBytes("-s", mebibytes, image);
+        long capacity = Mebibytes.toBytes("-S", capacityMebibytes, image);
         if (capacityMebibytes != 0 && capacityMebibytes < mebibytes) {
             spec.commandLine().getOut().println("Error: <-S size> must be greater than <-s size>");
             return Errno.EINVAL;

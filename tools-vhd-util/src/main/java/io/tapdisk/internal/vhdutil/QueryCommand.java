@@ -158,7 +158,7 @@ final class QueryCommand implements Callable<Integer> {
 
     private void showSize(String key, long bytes) {
         object.with(key, bytes);
-        print(Long.toString(Sizes.toMebibytes(bytes)));
+        print(Long.toString(Mebibytes.of(bytes)));
     }
 
     private void show(String key, String label, Object value) {

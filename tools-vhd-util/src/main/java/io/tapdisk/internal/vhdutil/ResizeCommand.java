@@ -52,7 +52,7 @@ final class ResizeCommand implements Callable<Integer> {
         if (fast == (undoLog != null)) {
             throw editor.badUsage("give either -j or -f");
         }
-        long rounded = Sizes.parse("-s", mebibytes, editor.image());
+        long rounded = Mebibytes.toBytes("-s", mebibytes, editor.image());
         Storage storage = reach.from(editor.image());
         return editor.edit(storage, vhd -> {
             long old = vhd.footer().currentSize();
@@ -78,8 +78,7 @@ final class ResizeCommand implements Callable<Integer> {
         if (size > room) {
             throw new DiskException(
                     Errno.EINVAL,
-                    vhd.path() + ": its metadata has room for " + Sizes.toMebibytes(room)
-                            + " MB; use -j to grow past that");
+                    vhd.path() + ": its metadata has room for " + Mebibytes.of(room) + " MB; use -j to grow past that");
         }
         Growth.grow(vhd, size, storage);
     }

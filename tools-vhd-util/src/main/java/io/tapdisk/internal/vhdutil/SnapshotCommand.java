@@ -130,7 +130,7 @@ final class SnapshotCommand implements Callable<Integer> {
     }
 
     private long capacity() throws DiskException {
-        return Sizes.parse("-S", capacityMebibytes, child);
+        return Mebibytes.toBytes("-S", capacityMebibytes, child);
     }
 
     private static VhdFile readParent(ImageFile file) throws DiskException {

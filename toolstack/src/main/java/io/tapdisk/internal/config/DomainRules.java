@@ -1,6 +1,7 @@
 package io.tapdisk.internal.config;
 
 import io.tapdisk.DiskException;
+import io.tapdisk.internal.util.Uuids;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.HashSet;
@@ -11,7 +12,6 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.function.Consumer;
-import java.util.regex.Pattern;
 
 /** Takes the keys of xmdomain.cfg out of what was written, and puts xl's in their place. The rest passes through. */
 final class DomainRules {
@@ -23,7 +23,6 @@ final class DomainRules {
     private static final List<String> EVENTS = List.of("on_poweroff", "on_reboot", "on_crash");
     private static final Map<String, String> RENAMED =
             Map.of("on_shutdown", "on_poweroff", "cpu_cap", "cap", "bootargs", "bootloader_args", "irq", "irqs");
-    private static final Pattern UUID_FORM = Pattern.compile("\\p{XDigit}{8}(-\\p{XDigit}{4}){3}-\\p{XDigit}{12}");
 
     private final Settings written = new Settings();
     private final Settings result = new Settings();
@@ -99,7 +98,7 @@ final class DomainRules {
         Place place = written.placeOf("uuid");
         result.set("name", Domain.checkedName(written.remove("name").orElse(Value.of(written.placeOf("name"), ""))));
         String uuid = takeText("uuid", "");
-        if (!uuid.isEmpty() && !UUID_FORM.matcher(uuid).matches()) {
+        if (!uuid.isEmpty() && Uuids.parse(uuid).isEmpty()) {
             throw place.error("'" + uuid + "' is not a UUID");
         }
         setUnlessEmpty("uuid", uuid.toLowerCase(Locale.ROOT));

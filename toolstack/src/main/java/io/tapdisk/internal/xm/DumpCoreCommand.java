@@ -1,7 +1,6 @@
 package io.tapdisk.internal.xm;
 
 import io.tapdisk.DiskException;
-import java.io.IOException;
 import java.nio.file.Path;
 import java.time.LocalDateTime;
 import java.time.ZoneId;
@@ -37,7 +36,7 @@ final class DumpCoreCommand extends DomainCommand {
             xl().run("pause", id);
         }
         try {
-            SavedState.write(xl(), "dump-core", id, core);
+            MemoryFiles.write(xl(), "dump-core", id, core);
             if (crash) {
                 xl().run("destroy", id);
                 pauses = false;
@@ -51,11 +50,7 @@ final class DumpCoreCommand extends DomainCommand {
 
     private Path defaultFile(Guest guest) throws DiskException {
         Path folder = host().stateFolder().resolve("dump");
-        try {
-            Durably.createFolder(folder);
-        } catch (IOException e) {
-            throw DiskException.of(e, folder.toString());
-        }
+        Durably.createFolder(folder);
         String time =
                 LocalDateTime.now(ZoneId.systemDefault()).format(DateTimeFormatter.ofPattern("yyyy-MMdd-HHmm.ss"));
         return folder.resolve(time + "-" + guest.name().replace('/', '_') + "." + guest.id() + ".core");

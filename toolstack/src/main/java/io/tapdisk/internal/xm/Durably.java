@@ -36,9 +36,17 @@ final class Durably {
         }
     }
 
-    static void createFolder(Path folder) throws IOException {
+    static void createFolder(Path folder) throws DiskException {
+        try {
+            createWithParents(folder);
+        } catch (IOException e) {
+            throw DiskException.of(e, folder.toString());
+        }
+    }
+
+    private static void createWithParents(Path folder) throws IOException {
         if (!Files.isDirectory(folder)) {
-            createFolder(Objects.requireNonNull(folder.getParent()));
+            createWithParents(Objects.requireNonNull(folder.getParent()));
             Files.createDirectories(folder);
             syncFolderOf(folder);
         }

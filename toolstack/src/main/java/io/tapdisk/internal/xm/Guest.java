@@ -92,6 +92,11 @@ record Guest(String name, Optional<Running> running, Optional<Domain> stored, bo
         return stored.orElseThrow(() -> error("is not managed; xm new makes such domains"));
     }
 
+    /** Returns what it runs with, or else what it would start with. */
+    Domain configuration(Host host) throws DiskException {
+        return running.isPresent() ? LiveConfig.of(host, running.get()) : managed();
+    }
+
     DiskException error(String predicate) {
         return new DiskException(Errno.EINVAL, "Domain '" + name + "' " + predicate + ".");
     }

@@ -50,8 +50,7 @@ record HostCheck(Host host) {
         }
         for (Guest guest : Guest.all(host)) {
             if (!guest.idText().equals("0")) {
-                Domain domain = guest.running().isPresent() ? LiveConfig.of(host, guest.started()) : guest.managed();
-                grants(domain, frames).ifPresent(findings::add);
+                grants(guest.configuration(host), frames).ifPresent(findings::add);
             }
         }
         return findings;

@@ -1,7 +1,6 @@
 package io.tapdisk.internal.xm;
 
 import io.tapdisk.DiskException;
-import io.tapdisk.internal.config.Domain;
 import io.tapdisk.internal.config.DomainSxp;
 import io.tapdisk.internal.config.Settings;
 import io.tapdisk.internal.config.Sxp;
@@ -84,8 +83,7 @@ final class ListCommand extends Subcommand {
                         .set("state", running.state())
                         .set("online_vcpus", running.vcpus())
                         .set("cpu_time", running.seconds()));
-        Domain domain = guest.running().isPresent() ? LiveConfig.of(host(), guest.started()) : guest.managed();
-        print(Sxp.print(DomainSxp.of("domain", domain, status)));
+        print(Sxp.print(DomainSxp.of("domain", guest.configuration(host()), status)));
     }
 
     /** xend's number for the power state. */

@@ -53,8 +53,7 @@ final class NetworkDevices {
         @Override
         void run() throws DiskException {
             Guest guest = guest();
-            List<Vif> vifs =
-                    (guest.running().isPresent() ? LiveConfig.of(host(), guest.started()) : guest.managed()).vifs();
+            List<Vif> vifs = guest.configuration(host()).vifs();
             int index = IntStream.range(0, vifs.size())
                     .filter(each -> device.equals(devid(vifs, each))
                             || device.equalsIgnoreCase(vifs.get(each).mac()))

@@ -7,9 +7,6 @@ import io.tapdisk.Errno;
 import io.tapdisk.internal.config.DiskSpec;
 import io.tapdisk.internal.config.Domain;
 import io.tapdisk.internal.config.XlText;
-import io.tapdisk.internal.control.RunningDisk;
-import io.tapdisk.internal.control.TapbackLock;
-import io.tapdisk.internal.util.ControlFolder;
 import java.io.IOException;
 import java.io.InputStream;
 import java.nio.file.Files;
@@ -31,33 +28,12 @@ final class Routes {
     /** The folders that Xen's scripts search before their caller's. */
     private static final String SCRIPTS_PATH = "/usr/bin:/usr/sbin:/sbin:/bin:";
 
-    private static final Path STOCK_CONTROL_FOLDER = Path.of("/run/blktap-control");
-
-    /** What the choice asks of the running tapdisks. */
-    interface Daemons {
-        boolean hasTapback() throws DiskException;
-
-        boolean serve(Path image) throws DiskException;
-    }
-
-    static final Daemons RUNNING_DAEMONS = new Daemons() {
-        @Override
-        public boolean hasTapback() throws DiskException {
-            return ControlFolder.path().equals(STOCK_CONTROL_FOLDER) && TapbackLock.isHeld();
-        }
-
-        @Override
-        public boolean serve(Path image) throws DiskException {
-            return RunningDisk.using(image).isPresent();
-        }
-    };
-
     private final Host host;
     private final Daemons daemons;
     private @Nullable Boolean hostAllowsDirect;
 
     Routes(Host host) {
-        this(host, RUNNING_DAEMONS);
+        this(host, Daemons.RUNNING);
     }
 
     Routes(Host host, Daemons daemons) {

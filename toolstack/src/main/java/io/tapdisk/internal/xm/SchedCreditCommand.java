@@ -69,11 +69,7 @@ final class SchedCreditCommand extends Subcommand {
 
     private void show(String command) throws DiskException {
         List<Guest> guests = findAll(domain == null ? List.of() : List.of(domain));
-        List<Matcher> rows = xl().run(command)
-                .lines()
-                .map(ROW::matcher)
-                .filter(Matcher::matches)
-                .toList();
+        List<Matcher> rows = xl().rows(command, ROW);
         printLine("Name", "ID", "Weight", "Cap");
         for (Guest guest : guests) {
             if (guest.running().isEmpty()) {

@@ -55,11 +55,7 @@ record Store(Host host) {
     }
 
     void create() throws DiskException {
-        try {
-            Durably.createFolder(host.domainsFolder());
-        } catch (IOException e) {
-            throw DiskException.of(e, host.domainsFolder().toString());
-        }
+        Durably.createFolder(host.domainsFolder());
     }
 
     /** A file that cannot be read gets a warning, and is left as it is. */

@@ -18,11 +18,11 @@ import java.util.concurrent.locks.LockSupport;
  *
  * @param patience how long the tapdisks may take to close the disks
  */
-record Suspension(Host host, Routes.Daemons daemons, Duration patience) {
+record Suspension(Host host, Daemons daemons, Duration patience) {
     private static final Duration INTERVAL = Duration.ofMillis(200);
 
     Suspension(Host host) {
-        this(host, Routes.RUNNING_DAEMONS, Duration.ofMinutes(2));
+        this(host, Daemons.RUNNING, Duration.ofMinutes(2));
     }
 
     static Path draftOf(Path file) {
@@ -47,8 +47,8 @@ record Suspension(Host host, Routes.Daemons daemons, Duration patience) {
         CompletableFuture<Boolean> over = new CompletableFuture<>();
         Runtime.getRuntime().addShutdownHook(new Thread(over::join));
         try {
-            Path file = SavedState.resolved(named);
-            if (SavedState.isStream(file)) {
+            Path file = MemoryFiles.resolved(named);
+            if (MemoryFiles.isStream(file)) {
                 new Xl(host).run("save", domain.id(), file);
                 settle(disks);
             } else {

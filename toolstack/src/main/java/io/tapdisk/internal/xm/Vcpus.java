@@ -27,11 +27,7 @@ final class Vcpus {
         @Override
         void run() throws DiskException {
             List<Guest> guests = findAll(domains);
-            List<Matcher> rows = xl().run("vcpu-list")
-                    .lines()
-                    .map(ROW::matcher)
-                    .filter(Matcher::matches)
-                    .toList();
+            List<Matcher> rows = xl().rows("vcpu-list", ROW);
             printLine("Name", "ID", "VCPU", "CPU", "State", "Time(s)", "CPU Affinity");
             for (Guest guest : guests) {
                 for (Matcher row : rows) {

@@ -8,6 +8,8 @@ import java.util.Arrays;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
 
 /** Xen's own toolstack. It is given domains by number, so that it never has to interpret a name. */
 record Xl(Host host) {
@@ -37,6 +39,11 @@ record Xl(Host host) {
                 .skip(1)
                 .map(line -> List.of(line.strip().split("\\s+|(?<=\\d)/(?=-?\\d+ +/)", -1)))
                 .toList();
+    }
+
+    /** Returns the lines of its output that have this form. */
+    List<Matcher> rows(String command, Pattern form) throws DiskException {
+        return run(command).lines().map(form::matcher).filter(Matcher::matches).toList();
     }
 
     List<Running> running() throws DiskException {

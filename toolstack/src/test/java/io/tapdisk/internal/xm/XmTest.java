@@ -193,8 +193,8 @@ class XmTest {
         }
     }
 
-    private static Routes.Daemons daemons(boolean tapback, boolean served) {
-        return new Routes.Daemons() {
+    private static Daemons daemons(boolean tapback, boolean served) {
+        return new Daemons() {
             @Override
             public boolean hasTapback() {
                 return tapback;

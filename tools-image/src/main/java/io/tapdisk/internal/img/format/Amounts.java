@@ -1,6 +1,5 @@
 package io.tapdisk.internal.img.format;
 
-import io.tapdisk.DiskException;
 import io.tapdisk.driver.Image;
 import io.tapdisk.internal.sys.Memory;
 import io.tapdisk.internal.util.Sizes;
@@ -8,13 +7,9 @@ import java.math.BigDecimal;
 import java.math.MathContext;
 import java.math.RoundingMode;
 
-/** Numbers of bytes, as {@code qemu-img} takes and prints them. */
+/** Numbers of bytes, as {@code qemu-img} rounds and prints them. */
 public final class Amounts {
     private Amounts() {}
-
-    public static long parse(String what, String text) throws DiskException {
-        return Sizes.parse(what, text);
-    }
 
     public static long wholeSectors(long bytes) {
         return Memory.alignUp(bytes, Image.SECTOR_BYTES);

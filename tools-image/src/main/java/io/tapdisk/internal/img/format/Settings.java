@@ -2,6 +2,7 @@ package io.tapdisk.internal.img.format;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
+import io.tapdisk.internal.util.Sizes;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -74,7 +75,7 @@ public final class Settings {
 
     long powerOfTwo(String name, long least, long most, long usual) throws DiskException {
         String text = values.get(name);
-        long value = text == null ? usual : Amounts.parse("-o " + name, text);
+        long value = text == null ? usual : Sizes.parse("-o " + name, text);
         if (Long.bitCount(value) != 1 || value < least || value > most) {
             throw new DiskException(
                     Errno.EINVAL,

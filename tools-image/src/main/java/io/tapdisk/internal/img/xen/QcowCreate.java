@@ -4,13 +4,13 @@ import io.tapdisk.DiskException;
 import io.tapdisk.internal.cli.Cli;
 import io.tapdisk.internal.cli.Output;
 import io.tapdisk.internal.file.LinuxStorage;
-import io.tapdisk.internal.img.format.Amounts;
 import io.tapdisk.internal.img.format.Formats;
 import io.tapdisk.internal.img.format.Settings;
 import io.tapdisk.internal.img.work.Lineage;
 import io.tapdisk.internal.img.work.NewImage;
 import io.tapdisk.internal.img.work.Operand;
 import io.tapdisk.internal.img.work.Workplace;
+import io.tapdisk.internal.util.Sizes;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Optional;
@@ -61,7 +61,7 @@ public final class QcowCreate extends QcowCommand {
             Path absolute = LinuxStorage.blocking().locate(parent.path()).orElse(parent.path());
             image.backWith(absolute.toString(), Optional.of(parent.name().type()), false);
         }
-        image.create(image.sizeOfBacking().orElse(Amounts.parse("the size", mebibytes + "M")));
+        image.create(image.sizeOfBacking().orElse(Sizes.parse("the size", mebibytes + "M")));
         return 0;
     }
 }

@@ -7,14 +7,14 @@ import io.tapdisk.internal.vhd.format.NewVhd;
 import java.nio.file.Path;
 
 /** Sizes as {@code vhd-util} takes and prints them: in MiB, which it calls MB. */
-final class Sizes {
+final class Mebibytes {
     private static final int MIB_SHIFT = 20;
 
-    private Sizes() {}
+    private Mebibytes() {}
 
     /** Returns the bytes, rounded up to whole blocks. */
-    static long parse(String option, long mebibytes, Path image) throws DiskException {
-        long limit = toMebibytes(NewVhd.MAX_BYTES);
+    static long toBytes(String option, long mebibytes, Path image) throws DiskException {
+        long limit = of(NewVhd.MAX_BYTES);
         if (mebibytes < 0 || mebibytes > limit) {
             throw new DiskException(
                     Errno.EINVAL, image + ": " + option + " " + mebibytes + ": a VHD has from 0 to " + limit + " MB");
@@ -22,7 +22,7 @@ final class Sizes {
         return Memory.alignUp(mebibytes << MIB_SHIFT, NewVhd.BLOCK_BYTES);
     }
 
-    static long toMebibytes(long bytes) {
+    static long of(long bytes) {
         return bytes >> MIB_SHIFT;
     }
 }
