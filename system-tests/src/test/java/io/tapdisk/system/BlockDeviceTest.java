@@ -152,9 +152,7 @@ class BlockDeviceTest {
         assertThat(sandbox.run("tap-ctl list; echo kept > mnt/file; sync mnt/file; umount mnt"))
                 .contains("base.vhd");
 
-        assertThat(Patience.await(
-                        Duration.ofSeconds(60), () -> sandbox.processes().isEmpty()))
-                .isTrue();
+        sandbox.awaitNoProcess();
         assertThat(sandbox.run("mount " + sandbox.attach("-n vhd:base.vhd") + " mnt; cat mnt/file"))
                 .isEqualTo("kept");
     }
@@ -181,9 +179,7 @@ class BlockDeviceTest {
     void removingTheLoopDeviceEndsTheDaemon() {
         sandbox.run("losetup -d " + sandbox.attach("-n vhd:base.vhd"));
 
-        assertThat(Patience.await(
-                        Duration.ofSeconds(60), () -> sandbox.processes().isEmpty()))
-                .isTrue();
+        sandbox.awaitNoProcess();
     }
 
     @Test

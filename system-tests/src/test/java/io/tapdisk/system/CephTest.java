@@ -2,11 +2,9 @@ package io.tapdisk.system;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.tapdisk.internal.util.Patience;
 import java.io.IOException;
 import java.net.InetAddress;
 import java.net.ServerSocket;
-import java.time.Duration;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
@@ -190,9 +188,7 @@ class CephTest {
                 until tap-ctl stats -d disk.sock | grep -q '"reqs_outstanding": 16' || ! kill -0 $!; do :; done
                 tap-ctl destroy -d disk.sock
                 """.formatted(uri));
-        assertThat(Patience.await(
-                        Duration.ofSeconds(30), () -> sandbox.processes().isEmpty()))
-                .isTrue();
+        sandbox.awaitNoProcess();
     }
 
     @Test

@@ -53,13 +53,10 @@ class CommitTest {
         String out = sandbox.run("""
         uri='%s'
         nbdcopy "$uri" before.raw
-        (until [[ -e enough ]]; do
-          fio --name=a --size=32M --rw=randwrite --bsrange=512-64k --iodepth=32 --verify=crc32c --verify_fatal=1 \\
-            --verify_backlog=256 --loops=8 --randrepeat=0 --ioengine=nbd --uri="$uri" >>fio.log || { cat fio.log; exit 1; }
-        done) &
+        start_load --size=32M --verify_backlog=256 --loops=8 --ioengine=nbd --uri="$uri"
         until (($(stat -c %%s 29.vhd) > 1000000)); do sleep 0.05; done
         tap-ctl commit -d s --rate 30
-        touch enough; wait $!
+        finish_load
         nbdcopy "$uri" after.raw
         cmp --ignore-initial=32M before.raw after.raw
         tap-ctl list; tap-ctl destroy -d s

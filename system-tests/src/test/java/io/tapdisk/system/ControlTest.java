@@ -112,9 +112,7 @@ class ControlTest {
     @Test
     void listAndStatsAnswerWhileStorageHangs() {
         String storage = sandbox.attach("-n ram:size=4M --frontend fuse");
-        String pid = sandbox.run(
-                "tapdisk2 -n aio:%s --nbd s >/dev/null; tap-ctl list -t aio | sed 's/pid=\\([0-9]*\\).*/\\1/'"
-                        .formatted(storage));
+        String pid = sandbox.run("tapdisk2 -n aio:%s --nbd s >/dev/null; daemon_pid -t aio".formatted(storage));
 
         assertThat(sandbox.run("""
                 tap-ctl pause -d %1$s; trap 'tap-ctl unpause -d %1$s; wait' EXIT
@@ -131,9 +129,8 @@ class ControlTest {
 
     @Test
     void changesAreMarkedInAChangedBlockLogUntilAResumeWithoutIt() {
-        String write =
-                "qemu-io -f raw -c '%s' \"nbd+unix:///?socket=$(echo $TAPDISK_CONTROL_DIR/nbd[0-9]*)\" >/dev/null; ";
-        String disk = " -m 0 -p $(tap-ctl list | sed 's/pid=\\([0-9]*\\).*/\\1/')";
+        String write = "qemu-io -f raw -c '%s' \"$(own_uri)\" >/dev/null; ";
+        String disk = " -m 0 -p $(daemon_pid)";
         sandbox.run("truncate -s 2M a.raw b.raw; truncate -s 40 log; printf '\\0\\0\\x20' >>log; truncate -s 52 log");
         assertThat(sandbox.attempt("tap-ctl create -a ram:size=4M -C log").err())
                 .contains("has 52 bytes, and this disk needs 56");

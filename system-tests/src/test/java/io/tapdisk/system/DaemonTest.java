@@ -76,7 +76,7 @@ class DaemonTest {
     void afterAKillTheSameCommandWorksAgain() {
         sandbox.run("qemu-io -f raw -c 'write -P 7 0 3M' -c flush " + sandbox.serveNbd("-n vhd:base.vhd"));
         sandbox.processes().forEach(ProcessHandle::destroyForcibly);
-        Patience.await(Duration.ofSeconds(60), () -> sandbox.processes().isEmpty());
+        sandbox.awaitNoProcess();
 
         sandbox.run("qemu-io -f raw -c 'read -P 7 0 3M' " + sandbox.serveNbd("-n vhd:base.vhd"));
 
@@ -162,9 +162,7 @@ class DaemonTest {
         kill $!; wait $! || true
         """);
 
-        assertThat(Patience.await(
-                        Duration.ofSeconds(60), () -> sandbox.processes().isEmpty()))
-                .isTrue();
+        sandbox.awaitNoProcess();
         assertThat(sandbox.file("s")).doesNotExist();
     }
 }

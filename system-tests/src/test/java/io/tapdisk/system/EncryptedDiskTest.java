@@ -2,23 +2,17 @@ package io.tapdisk.system;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import com.sun.management.ThreadMXBean;
 import io.tapdisk.Errno;
 import io.tapdisk.ImageName;
 import io.tapdisk.driver.Request;
 import io.tapdisk.internal.disk.DiskThread;
 import io.tapdisk.internal.disk.Drivers;
 import io.tapdisk.internal.file.LinuxStorage;
-import io.tapdisk.internal.frontend.Attachment;
-import io.tapdisk.internal.frontend.Frontend;
-import io.tapdisk.internal.frontend.Frontends;
 import io.tapdisk.internal.image.DiskKey;
 import io.tapdisk.internal.vhd.crypto.KeyHash;
 import io.tapdisk.internal.vhd.format.NewVhd;
 import io.tapdisk.testing.Needs;
-import io.tapdisk.testing.ThreadOwner;
 import java.io.IOException;
-import java.lang.management.ManagementFactory;
 import java.nio.file.Files;
 import java.util.Optional;
 import java.util.Random;
@@ -146,23 +140,13 @@ class EncryptedDiskTest {
         Drivers drivers = Drivers.installed().withKey(DiskKey.of(createImage(64)));
         DiskThread disk =
                 DiskThread.open(new ImageName("vhd", sandbox.file("disk.vhd").toString()), false, drivers);
-        Attachment nbd = Frontends.named("nbd")
-                .attach(disk, new Frontend.Options(0, Optional.of(sandbox.file("s")), 0, new ThreadOwner(disk)));
         try {
-            ThreadMXBean threads = ManagementFactory.getPlatformMXBean(ThreadMXBean.class);
-            long bytes = Long.MAX_VALUE;
-            for (int run = 0; run < 20 && bytes >= requests; run++) {
-                long before = disk.call(_ -> threads.getCurrentThreadAllocatedBytes());
-                sandbox.run(
-                        "fio --name=a --rw=randrw --bs=4k --iodepth=32 --norandommap --io_size=%dk --ioengine=nbd --uri='%s'"
-                                .formatted(4 * requests, nbd.address()));
-                bytes = disk.call(_ -> threads.getCurrentThreadAllocatedBytes()) - before;
-            }
+            Allocation.requireNoneInSteadyState(
+                    sandbox, disk, "nbd", requests, "--bs=4k --io_size=" + 4 * requests + "k");
+
             assertThat(disk.disk().activity().of(Request.Kind.WRITE).bytes() / 4096)
                     .isGreaterThan(requests / 3);
-            assertThat(bytes).as("bytes allocated for %d requests", requests).isLessThan(requests);
         } finally {
-            nbd.detach();
             disk.close();
         }
     }

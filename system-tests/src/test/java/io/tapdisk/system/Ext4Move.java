@@ -10,12 +10,12 @@ final class Ext4Move {
 
     /**
      * {@code target} is {@code TYPE:PATH}, and is absent or blank with 96 MiB. Afterwards no disk is running, the VHDs are gone, and
-     * {@code moved.raw} has what the disk held last. {@code prelude} starts each script, for variables that the driver needs.
+     * {@code moved.raw} has what the disk held last.
      */
-    static void run(Sandbox sandbox, String prelude, String target) {
+    static void run(Sandbox sandbox, String target) {
         Needs.tools("fio", "mkfs.ext4", "e2fsck");
         sandbox.needsLoopDevices();
-        String out = sandbox.run(prelude + """
+        String out = sandbox.run("""
 
         target='%s'
         vhd-util create -n base.vhd -s 96
@@ -49,9 +49,5 @@ final class Ext4Move {
                 .contains(
                         "Switched over from vhd:" + sandbox.file("leaf.vhd"),
                         "args=" + target.substring(0, target.indexOf(':') + 1));
-    }
-
-    static void run(Sandbox sandbox, String target) {
-        run(sandbox, "", target);
     }
 }

@@ -30,10 +30,6 @@ class FairSharesTest {
     @RegisterExtension
     final Sandbox sandbox = new Sandbox();
 
-    private ControlClient daemon(String pid) {
-        return new ControlClient(Integer.parseInt(pid), sandbox.controlFolder().resolve("ctl" + pid));
-    }
-
     private static void awaitStats(RunningDisk disk, String text) {
         assertThat(Patience.await(Duration.ofMinutes(2), () -> {
                     try {
@@ -57,10 +53,10 @@ class FairSharesTest {
                 + VhostUserCommandTest.CONNECT + """
                 pid=$(basename $TAPDISK_CONTROL_DIR/ctl* | tr -dc 0-9)
                 tap-ctl throttle -p $pid -m 0 --iops 50 --bps 1 --bps-burst 0.5K
-                kill -9 $pid; while (($(ls /proc/$pid/task | wc -l) > 1)); do sleep 0.05; done 2>/dev/null
-                tap-ctl recover >/dev/null; tap-ctl list | sed 's/pid=//; s/ .*//'
+                end_daemon KILL $pid
+                tap-ctl recover >/dev/null; daemon_pid
                 """);
-        RunningDisk disk = new RunningDisk(daemon(pid), 0);
+        RunningDisk disk = new RunningDisk(sandbox.daemon(pid), 0);
         sandbox.run("""
                 { qemu-io -f raw -t unsafe -c 'aio_write -P 1 0 64k' -c 'aio_write -P 1 64k 64k' "nbd+unix:///?socket=%s" || true; touch ended; } &>log &
                 """.formatted(disk.nbdSocket()));
@@ -96,8 +92,8 @@ class FairSharesTest {
         Needs.tools("qemu-io", "qemu-img");
         String device = sandbox.attach("-n ram:size=4M --frontend fuse");
         RunningDisk storage =
-                new RunningDisk(daemon(sandbox.run("basename $TAPDISK_CONTROL_DIR/ctl* | tr -dc 0-9")), 0);
-        ControlClient daemon = daemon(sandbox.run("""
+                new RunningDisk(sandbox.daemon(sandbox.run("basename $TAPDISK_CONTROL_DIR/ctl* | tr -dc 0-9")), 0);
+        ControlClient daemon = sandbox.daemon(sandbox.run("""
                 qemu-img create -q -f raw base 4M; qemu-io -f raw -c 'write -q -P 5 0 64k' base
                 for clone in %s healthy; do qemu-img create -q -f qcow2 -b $PWD/base -F raw $clone; done
                 touch $TAPDISK_CONTROL_DIR/tapdisk/tapdisk-{1,2}; TAPDISK_PARENT_CACHE=1M tap-ctl spawn

@@ -36,12 +36,11 @@ class LeakTest {
 
     @BeforeEach
     void spawn() {
-        int pid = Integer.parseInt(sandbox.run("""
-                vhd-util create -n a.vhd -s 64; vhd-util create -n b.vhd -s 64
+        sandbox.prepareVhds("create -n a.vhd -s 64", "create -n b.vhd -s 64");
+        daemon = sandbox.daemon(sandbox.run("""
                 MALLOC_ARENA_MAX=1 TAPDISK_JAVA_OPTIONS=-Xmx64m tapdisk2 -n vhd:a.vhd --nbd s >/dev/null
-                tap-ctl list | sed 's/pid=\\([0-9]*\\).*/\\1/'
+                daemon_pid
                 """));
-        daemon = new ControlClient(pid, sandbox.controlFolder().resolve("ctl" + pid));
     }
 
     private Holdings holdings() {

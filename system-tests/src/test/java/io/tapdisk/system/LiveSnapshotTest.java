@@ -30,16 +30,13 @@ class LiveSnapshotTest {
         String target = frontend.equals("nbd") ? "--ioengine=nbd --uri=" : "--ioengine=libaio --direct=1 --filename=";
 
         sandbox.run("""
-                (until [[ -e enough ]]; do
-                  fio --name=a --size=32M --rw=randwrite --bsrange=512-64k --iodepth=32 --verify=crc32c --verify_fatal=1 \\
-                    --verify_backlog=256 --loops=4 --randrepeat=0 %1$s'%2$s' >>fio.log || { cat fio.log; exit 1; }
-                done) &
+                start_load --size=32M --verify_backlog=256 --loops=4 %1$s'%2$s'
                 for n in {1..20}; do
                   if ((n %% 2)); then vhd-util snapshot -n $n.vhd -p $((n - 1)).vhd; else tap-ctl snapshot -d '%2$s' -n $n.vhd; fi
                   sha256sum $((n - 1)).vhd >>frozen
                 done
-                touch enough; wait $!
-                nbdcopy "nbd+unix:///?socket=$(echo $TAPDISK_CONTROL_DIR/nbd[0-9]*)" live.raw
+                finish_load
+                nbdcopy "$(own_uri)" live.raw
                 tap-ctl destroy -d '%2$s'
                 sha256sum --check frozen
                 nbdcopy "$(tapdisk2 -n vhd:20.vhd --nbd s)" - | cmp - live.raw

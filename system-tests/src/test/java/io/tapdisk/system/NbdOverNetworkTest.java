@@ -86,7 +86,7 @@ class NbdOverNetworkTest {
                 qemu-io -f raw -c 'read -q -P 7 0 4k' "$uri"; qemu-img compare -qU new.raw d.qcow2
                 tap-ctl resize -d "$uri" -s 10 >&2
                 nbdinfo --size "$uri"
-                nbdinfo --size "nbd+unix:///?socket=$(echo "$TAPDISK_CONTROL_DIR"/nbd[0-9]*)"
+                nbdinfo --size "$(own_uri)"
                 nbdinfo --size "${uri%/*}/other" || echo refused
                 """).lines()).containsExactly("10485760", "10485760", "refused");
     }

@@ -27,10 +27,7 @@ class QcowDiskTest {
             head -c 16M /dev/urandom >expected.raw
             qemu-img convert -f raw -O $type expected.raw base
             uri=$(tapdisk2 -n $type:base --nbd s)
-            (until [[ -e enough ]]; do
-              fio --name=a --size=8M --rw=randwrite --bsrange=512-64k --iodepth=32 --verify=crc32c --verify_fatal=1 \\
-                --randrepeat=0 --ioengine=nbd --uri="$uri" >>fio.log || { cat fio.log; exit 1; }
-            done) &
+            start_load --size=8M --ioengine=nbd --uri="$uri"
             tap-ctl snapshot -d s -n middle
             for disk in expected.raw "$uri"; do qemu-io -f raw -c 'write -q -P 3 9M 3k' -c 'write -q -z 12M 2M' "$disk"; done
             tap-ctl snapshot -d s -n leaf
@@ -39,7 +36,7 @@ class QcowDiskTest {
             for disk in expected.raw "$uri"; do qemu-io -f raw -c 'write -q -P 4 10M 70k' "$disk"; done
             qemu-io -f raw -c 'write -q -P 5 3071M 1M' "$uri"
             tap-ctl commit -d s >&2
-            touch enough; wait $!
+            finish_load
             qemu-img dd -f raw -O raw if="$uri" of=live.raw bs=1M count=16
             tap-ctl list | grep -o 'args=.*'; tap-ctl destroy -d s
             cmp --ignore-initial=8M live.raw expected.raw

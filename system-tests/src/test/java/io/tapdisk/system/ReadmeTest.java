@@ -3,11 +3,9 @@ package io.tapdisk.system;
 import static java.util.stream.Collectors.joining;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.tapdisk.internal.util.Patience;
 import io.tapdisk.testing.Needs;
 import java.io.IOException;
 import java.nio.file.Files;
-import java.time.Duration;
 import java.util.List;
 import java.util.regex.Pattern;
 import org.junit.jupiter.api.Test;
@@ -47,9 +45,7 @@ class ReadmeTest {
                 .doesNotContainPattern("[\\s=]/(?!dev/(null|urandom))|\\w:/\\w");
 
         sandbox.run("cp -r '%s/docs' .\n".formatted(Needs.projectRoot()) + script);
-        assertThat(Patience.await(
-                        Duration.ofSeconds(30), () -> sandbox.processes().isEmpty()))
-                .isTrue();
+        sandbox.awaitNoProcess();
     }
 
     @Test

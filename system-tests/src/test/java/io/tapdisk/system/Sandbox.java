@@ -4,8 +4,11 @@ import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.tapdisk.internal.cli.Cli;
+import io.tapdisk.internal.control.ControlClient;
 import io.tapdisk.internal.fuse.FuseFrontend;
 import io.tapdisk.internal.util.Patience;
+import io.tapdisk.internal.vhdutil.VhdUtil;
 import io.tapdisk.testing.Needs;
 import java.io.IOException;
 import java.io.UncheckedIOException;
@@ -13,6 +16,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayDeque;
+import java.util.Arrays;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
@@ -26,7 +30,17 @@ import org.junit.jupiter.api.extension.ExtensionContext;
 public final class Sandbox implements BeforeEachCallback, AfterEachCallback {
     static final Path DIST = Needs.projectRoot().resolve("target/dist");
 
-    public record Outcome(int status, String out, String err) {}
+    private static final Path FUNCTIONS = Needs.projectRoot().resolve("system-tests/src/test/sh/functions.sh");
+
+    public record Outcome(int status, String out, String err) {
+        /** Returns the standard output of the script, which must have succeeded. */
+        public String requireSuccessOf(String script) {
+            assertThat(status)
+                    .as("the status of%n%s%nwhich printed%n%s%s", script, out, err)
+                    .isZero();
+            return out.strip();
+        }
+    }
 
     private final ArrayDeque<String> cleanUps = new ArrayDeque<>();
     private Path root;
@@ -76,16 +90,13 @@ public final class Sandbox implements BeforeEachCallback, AfterEachCallback {
 
     /** Returns the standard output of a script, which must succeed. */
     public String run(String script) {
-        Outcome outcome = attempt(script);
-        assertThat(outcome.status())
-                .as("the status of%n%s%nwhich printed%n%s%s", script, outcome.out(), outcome.err())
-                .isZero();
-        return outcome.out().strip();
+        return attempt(script).requireSuccessOf(script);
     }
 
     ProcessBuilder shell(String script) {
-        ProcessBuilder builder =
-                new ProcessBuilder("bash", "-euo", "pipefail", "-c", script).directory(folder().toFile());
+        ProcessBuilder builder = new ProcessBuilder(
+                        "bash", "-euo", "pipefail", "-c", "source '" + FUNCTIONS + "'; " + script)
+                .directory(folder().toFile());
         Map<String, String> environment = builder.environment();
         // nbdsh needs the system's Python, and the launchers must find Java by themselves.
         environment.put("PATH", DIST.resolve("bin") + ":/usr/bin:/usr/sbin:/sbin:" + System.getenv("PATH"));
@@ -94,6 +105,16 @@ public final class Sandbox implements BeforeEachCallback, AfterEachCallback {
         environment.remove("JAVA_HOME");
         environment.remove("GLIBC_TUNABLES");
         return builder;
+    }
+
+    /** Makes images with {@code vhd-util} in this process, which saves a JVM. Words that end in ".vhd" are files here. */
+    void prepareVhds(String... commands) {
+        for (String command : commands) {
+            String[] words = Arrays.stream(command.split(" ", -1))
+                    .map(word -> word.endsWith(".vhd") ? file(word).toString() : word)
+                    .toArray(String[]::new);
+            assertThat(Cli.run(new VhdUtil(), words)).as(command).isZero();
+        }
     }
 
     /** Returns the quoted URI. */
@@ -145,19 +166,41 @@ public final class Sandbox implements BeforeEachCallback, AfterEachCallback {
                 .toList();
     }
 
+    ControlClient daemon(String pid) {
+        return new ControlClient(Integer.parseInt(pid), controlFolder().resolve("ctl" + pid));
+    }
+
+    private boolean allEnd() {
+        return Patience.await(Duration.ofSeconds(60), () -> processes().isEmpty());
+    }
+
+    void awaitNoProcess() {
+        assertThat(allEnd()).as("every process of the sandbox ends").isTrue();
+    }
+
+    /** Sends SIGTERM to each process, and waits for its end. */
+    void stopAll() {
+        processes().forEach(ProcessHandle::destroy);
+        awaitNoProcess();
+    }
+
     @Override
     public void afterEach(ExtensionContext context) {
         attempt("! mountpoint -q mnt || umount --lazy mnt");
         processes().forEach(ProcessHandle::destroy);
-        boolean ended = Patience.await(Duration.ofSeconds(30), () -> processes().isEmpty());
+        boolean ended = allEnd();
         processes().forEach(ProcessHandle::destroyForcibly);
         cleanUps.forEach(this::attempt);
-        try (Stream<Path> files = Files.walk(root)) {
+        deleteTree(root);
+        assertThat(ended).as("every daemon ends on SIGTERM").isTrue();
+    }
+
+    public static void deleteTree(Path folder) {
+        try (Stream<Path> files = Files.walk(folder)) {
             files.sorted(Comparator.reverseOrder())
                     .forEach(path -> path.toFile().delete());
         } catch (IOException e) {
             throw new UncheckedIOException(e);
         }
-        assertThat(ended).as("every daemon ends on SIGTERM").isTrue();
     }
 }

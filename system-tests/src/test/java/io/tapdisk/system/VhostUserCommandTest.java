@@ -39,7 +39,7 @@ class VhostUserCommandTest {
         assertThat(sandbox.run("tap-ctl list --json | tee list"))
                 .contains("\"frontend\": \"vhost-user\"", "\"device\": \"" + socket, "nbd+unix://");
         sandbox.run(CONNECT + """
-                pid=$(grep -oP '"pid": \\K\\d+' list); kill -9 $pid; while (($(ls /proc/$pid/task | wc -l) > 1)); do sleep 0.05; done
+                pid=$(grep -oP '"pid": \\K\\d+' list); end_daemon KILL $pid
                 """);
         assertThat(sandbox.run("tap-ctl list 2>&1")).contains("tap-ctl recover -d " + socket);
         assertThat(sandbox.attempt("tapdisk2 -n aio:b --vhost-user disk.sock").err())
@@ -52,8 +52,7 @@ class VhostUserCommandTest {
     }
 
     private void signalDaemon(String signal) {
-        sandbox.run("pid=$(tap-ctl list | sed 's/pid=//; s/ .*//'); kill -" + signal + " $pid\n"
-                + "while (($(ls /proc/$pid/task | wc -l) > 1)); do sleep 0.05; done");
+        sandbox.run("end_daemon " + signal + " $(daemon_pid)");
     }
 
     private void assertRefused(String arguments, String... causes) {

@@ -1,5 +1,6 @@
 package io.tapdisk.system.lab;
 
+import io.tapdisk.system.Sandbox.Outcome;
 import java.util.Arrays;
 import java.util.List;
 import java.util.stream.Collectors;
@@ -36,7 +37,7 @@ final class Guest {
     }
 
     /** Runs a script on the console, up to its first failure. Its errors are in its output. */
-    Machine.Outcome attempt(String script) {
+    Outcome attempt(String script) {
         return lab.attempt("guest run %s %s".formatted(quote(name), quote(script)));
     }
 

@@ -2,6 +2,7 @@ package io.tapdisk.system.lab;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.tapdisk.system.Sandbox.Outcome;
 import java.util.Map;
 import java.util.concurrent.TimeUnit;
 import org.junit.jupiter.api.BeforeEach;
@@ -33,7 +34,7 @@ class HotplugExtraLabTest {
         return new Guest(lab, "xl", "g").withDisks(disk("xvda", "w", type + ":/scratch/test/" + file));
     }
 
-    private static Machine.Outcome attach(String vdev, String access, String target) {
+    private static Outcome attach(String vdev, String access, String target) {
         return lab.attempt("xl block-attach g " + Guest.quote(disk(vdev, access, target)));
     }
 
@@ -88,7 +89,7 @@ class HotplugExtraLabTest {
                         "floppy:/scratch/test/zeros", "unknown type")
                 .forEach((target, cause) -> {
                     new Guest(lab, "xl", "g").withDisks(disk("xvda", "w", target));
-                    Machine.Outcome outcome = lab.attempt("xl create g.cfg");
+                    Outcome outcome = lab.attempt("xl create g.cfg");
                     assertThat(outcome.status()).isNotZero();
                     assertThat(outcome.err()).contains(cause).doesNotContain("block-tapdisk remove");
                     lab.awaitNoLeftovers();

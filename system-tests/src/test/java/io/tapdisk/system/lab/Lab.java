@@ -2,6 +2,7 @@ package io.tapdisk.system.lab;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.tapdisk.system.Sandbox.Outcome;
 import io.tapdisk.testing.Needs;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -55,7 +56,7 @@ final class Lab implements BeforeEachCallback, AfterEachCallback, AfterAllCallba
     }
 
     /** Runs a bash script that stops at its first failure. */
-    Machine.Outcome attempt(String script) {
+    Outcome attempt(String script) {
         return machine.attempt("mkdir -p /scratch/test; cd /scratch/test\n" + script);
     }
 
@@ -112,7 +113,7 @@ final class Lab implements BeforeEachCallback, AfterEachCallback, AfterAllCallba
     }
 
     @Override
-    public void afterAll(ExtensionContext context) throws IOException {
+    public void afterAll(ExtensionContext context) {
         if (machine != null) {
             machine.stop();
             machine = null;

@@ -4,6 +4,8 @@ import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.tapdisk.system.Sandbox;
+import io.tapdisk.system.Sandbox.Outcome;
 import io.tapdisk.testing.Needs;
 import java.io.IOException;
 import java.io.UncheckedIOException;
@@ -12,28 +14,16 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Base64;
-import java.util.Comparator;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.TimeUnit;
-import java.util.stream.Stream;
 
 /** One boot of a lab machine. */
 final class Machine {
     private static final Path SCRIPTS = Needs.projectRoot().resolve("system-tests/src/lab");
     private static final Duration PATIENCE = Duration.ofMinutes(10);
-
-    record Outcome(int status, String out, String err) {
-        /** Returns the standard output of the script, which must have succeeded. */
-        String requireSuccessOf(String script) {
-            assertThat(status)
-                    .as("the status of%n%s%nwhich printed%n%s%s", script, out, err)
-                    .isZero();
-            return out.strip();
-        }
-    }
 
     private final Path folder;
     private final Process qemu;
@@ -134,11 +124,8 @@ final class Machine {
                 + Files.readString(folder.resolve("qemu.log"), ISO_8859_1);
     }
 
-    void stop() throws IOException {
+    void stop() {
         qemu.destroyForcibly().onExit().join();
-        try (Stream<Path> files = Files.walk(folder)) {
-            files.sorted(Comparator.reverseOrder())
-                    .forEach(path -> path.toFile().delete());
-        }
+        Sandbox.deleteTree(folder);
     }
 }

@@ -15,9 +15,8 @@ import org.junit.jupiter.api.extension.RegisterExtension;
 /** Here the machine is the guest: its /dev/vdc is served by a daemon on the host, through QEMU's vhost-user-blk. */
 class VhostUserLabTest {
     private static final String SERVE = "tapdisk2 -n vhd:mid.vhd --vhost-user disk.sock";
-    private static final String FIND_DAEMON = "pid=$(tap-ctl list | sed 's/pid=//; s/ .*//')\n";
-    private static final String KILL_DAEMON =
-            "kill -9 $pid; while (($(ls /proc/$pid/task | wc -l) > 1)); do sleep 0.05; done\n";
+    private static final String FIND_DAEMON = "pid=$(daemon_pid)\n";
+    private static final String KILL_DAEMON = "end_daemon KILL $pid\n";
 
     @Order(1)
     @RegisterExtension

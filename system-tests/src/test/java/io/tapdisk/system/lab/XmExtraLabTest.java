@@ -2,6 +2,7 @@ package io.tapdisk.system.lab;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.tapdisk.system.Sandbox.Outcome;
 import java.util.Arrays;
 import java.util.List;
 import java.util.concurrent.TimeUnit;
@@ -75,7 +76,7 @@ class XmExtraLabTest {
                 "shutdown 0", "Error: Domain 'Domain-0' is the host's own domain.");
         assertThat(LAB.run("xm top --batch --iterations=1")).containsPattern("Domain-0 +-----r");
         assertThat(LAB.attempt("xm domid nobody"))
-                .isEqualTo(new Machine.Outcome(3, "", "Error: Domain 'nobody' does not exist.\n"));
+                .isEqualTo(new Outcome(3, "", "Error: Domain 'nobody' does not exist.\n"));
 
         LAB.run(
                 "cp /etc/xen/xl.conf .; printf 'autoballoon=\"on\"\\nmax_grant_frames=0x10\\noutput_format=\"sxp\"\\n' >>/etc/xen/xl.conf");
