@@ -9,7 +9,7 @@ import java.util.Set;
 
 /** Decides which disks are a tapdisk's, and refuses the combinations that libxl refuses or that QEMU would misread. */
 final class DiskRules {
-    private static final Set<String> FILE_TYPES = Set.of("aio", "vhd", "qcow", "qcow2");
+    static final Set<String> FILE_TYPES = Set.of("aio", "vhd", "qcow", "qcow2");
 
     private final Place place;
     private final SequencedMap<String, String> options;

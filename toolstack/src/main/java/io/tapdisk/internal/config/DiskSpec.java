@@ -1,6 +1,8 @@
 package io.tapdisk.internal.config;
 
 import io.tapdisk.DiskException;
+import io.tapdisk.ImageName;
+import io.tapdisk.internal.disk.Drivers;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
@@ -37,6 +39,21 @@ public record DiskSpec(
 
     public static boolean isTapdiskScript(String script) {
         return script.equals(TAPDISK_SCRIPT) || script.endsWith("/" + TAPDISK_SCRIPT);
+    }
+
+    /**
+     * Refuses a type that this installation has no driver for, unless another may serve the disk. Parsing does not, so that a
+     * stored domain stays readable without its driver.
+     */
+    public void requireDriver() throws DiskException {
+        boolean servedHere = !options.containsKey("backend")
+                && !options.getOrDefault("script", "").contains("/");
+        if (servedHere && tapType.isPresent() && !DiskRules.FILE_TYPES.contains(tapType.get())) {
+            Drivers drivers = Drivers.installed();
+            if (!drivers.has(tapType.get())) {
+                throw drivers.unknown(new ImageName(tapType.get(), target));
+            }
+        }
     }
 
     public long number() throws DiskException {

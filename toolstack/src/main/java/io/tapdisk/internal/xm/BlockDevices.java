@@ -44,6 +44,7 @@ final class BlockDevices {
             if (disk.isVirtio()) {
                 throw mistake("A disk with specification=virtio must be in the domain file: Xen cannot hotplug it.");
             }
+            disk.requireDriver();
             return disk;
         }
 

@@ -2,6 +2,7 @@ package io.tapdisk.internal.xm;
 
 import io.tapdisk.DiskException;
 import io.tapdisk.Errno;
+import io.tapdisk.internal.config.DiskSpec;
 import io.tapdisk.internal.config.Domain;
 import io.tapdisk.internal.config.DomainFile;
 import io.tapdisk.internal.config.DomainKeys;
@@ -17,6 +18,8 @@ import java.util.Objects;
 import java.util.UUID;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
+import picocli.CommandLine;
+import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 
@@ -82,10 +85,14 @@ abstract class ConfigCommand extends Subcommand {
             description = "Attach to its console.")
     boolean console;
 
+    @Mixin
+    private final ViewerOptions viewer = new ViewerOptions();
+
     abstract void run(Domain domain) throws DiskException;
 
     @Override
     final void run() throws DiskException {
+        viewer.requireAbsent();
         if (helpConfig) {
             print(DomainKeys.HELP + "Other keys go to xl as they are: see xl.cfg(5).");
         } else if (xml) {
@@ -120,10 +127,14 @@ abstract class ConfigCommand extends Subcommand {
             printRow("Using config file \"%s\".", name);
         }
         DomainFile reader = new DomainFile(assignments);
-        return Domain.of(
+        Domain domain = Domain.of(
                 sxp == null ? reader.read(file, name) : reader.readSxp(file, name),
                 host().folder(),
                 quiet ? _ -> {} : host()::warn);
+        for (DiskSpec disk : domain.disks()) {
+            disk.requireDriver();
+        }
+        return domain;
     }
 
     private String locate(String name) throws DiskException {

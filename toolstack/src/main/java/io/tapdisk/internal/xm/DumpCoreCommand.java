@@ -25,8 +25,16 @@ final class DumpCoreCommand extends DomainCommand {
             description = "Destroy the domain afterwards.")
     private boolean crash;
 
+    @Option(
+            names = {"-R", "--reset"},
+            hidden = true)
+    private boolean reset;
+
     @Override
     void run() throws DiskException {
+        if (reset) {
+            throw mistake("-R: xl cannot reset a domain. Use -C, and then xm create or xm start.");
+        }
         Guest guest = guest();
         int id = guest.unprivilegedId();
         Path core = file == null ? defaultFile(guest) : host().folder().resolve(file);

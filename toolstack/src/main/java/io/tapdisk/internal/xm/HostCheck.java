@@ -9,6 +9,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.OptionalLong;
+import java.util.regex.Pattern;
 
 /** Looks for settings of Xen and xl that harm a host which serves disks. */
 record HostCheck(Host host) {
@@ -25,12 +26,17 @@ record HostCheck(Host host) {
     private static final int MAX_NETWORK_QUEUES = 8;
     private static final int GRANTS_PER_NETWORK_QUEUE = 2 * (256 + 1);
 
+    /** On "auto", only this turns ballooning off. Xen also takes the name with a dash, and sizes in hexadecimal. */
+    private static final Pattern DOM0_MEMORY_KNOWN_TO_XL = Pattern.compile("(^| )dom0_mem=(?!\\S*0[xX])");
+
     List<String> findings() throws DiskException {
         Map<String, String> info = new Xl(host).info();
-        XenCommandLine xen = new XenCommandLine(info.getOrDefault("xen_commandline", ""));
+        String commandLine = info.getOrDefault("xen_commandline", "");
+        XenCommandLine xen = new XenCommandLine(commandLine);
         XlConf conf = host.xlConf();
         List<String> findings = new ArrayList<>();
-        ballooning(xen, conf, Xl.number(info, "total_memory") << 20).ifPresent(findings::add);
+        ballooning(xen.dom0Memory(Xl.number(info, "total_memory") << 20), conf, commandLine)
+                .ifPresent(findings::add);
 
         boolean inConf = conf.settings().has("max_grant_frames");
         long frames = conf.settings()
@@ -56,12 +62,11 @@ record HostCheck(Host host) {
         return findings;
     }
 
-    private static Optional<String> ballooning(XenCommandLine xen, XlConf conf, long hostBytes) throws DiskException {
-        OptionalLong fixed = xen.dom0Memory(hostBytes);
-        // On "auto", xl turns ballooning off for a dom0_mem that it recognises, which one in hexadecimal is not.
+    private static Optional<String> ballooning(OptionalLong fixed, XlConf conf, String commandLine)
+            throws DiskException {
         boolean balloons = conf.autoballoon().equals("on")
                 || (conf.autoballoon().equals("auto")
-                        && xen.text("dom0_mem").orElse("").matches("(?i).*0x.*"));
+                        && !DOM0_MEMORY_KNOWN_TO_XL.matcher(commandLine).find());
         return fixed.isPresent() && balloons
                 ? Optional.of(("dom0_mem gives dom0 %d MiB, but ballooning is on, so xl takes memory from it and its"
                                 + " tapdisks. Set autoballoon=\"off\" in xl.conf.")

@@ -4,7 +4,9 @@ import io.tapdisk.DiskException;
 import io.tapdisk.internal.config.Domain;
 import java.util.ArrayList;
 import java.util.List;
+import picocli.CommandLine;
 import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 
 /** Domains that are known while they do not run. */
@@ -43,8 +45,12 @@ final class Managed {
                 description = "Attach to its console.")
         private boolean console;
 
+        @Mixin
+        private final ViewerOptions viewer = new ViewerOptions();
+
         @Override
         void run() throws DiskException {
+            viewer.requireAbsent();
             try (Store.Lock lock = store().lock()) {
                 Guest guest = guest();
                 Domain domain = guest.managed();

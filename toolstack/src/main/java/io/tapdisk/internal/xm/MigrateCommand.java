@@ -8,6 +8,7 @@ import java.util.Optional;
 import java.util.regex.Pattern;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
@@ -38,8 +39,30 @@ final class MigrateCommand extends DomainCommand {
             description = "Send at most this many megabits a second.")
     private int megabits;
 
+    @Option(
+            names = {"-p", "--port"},
+            hidden = true)
+    private @Nullable String port;
+
+    @Option(
+            names = {"-n", "--node"},
+            hidden = true)
+    private @Nullable String node;
+
+    @Option(
+            names = {"-c", "--change_home_server"},
+            hidden = true)
+    private boolean changesHome;
+
+    /** ssh always encrypts. */
+    @Option(
+            names = {"-s", "--ssl"},
+            hidden = true)
+    boolean encrypted;
+
     @Override
     void run() throws DiskException {
+        refuseOptionsOfXend();
         if (!HOST_NAME.matcher(destination).matches()) {
             throw mistake("'" + destination + "' is not a host's name or address.");
         } else if (megabits < 0) {
@@ -66,6 +89,17 @@ final class MigrateCommand extends DomainCommand {
         } else {
             throw guest.error("cannot move live, because a tapdisk writes its "
                     + held.get().vdev() + ". Without --live it stops while its memory is copied");
+        }
+    }
+
+    private void refuseOptionsOfXend() throws DiskException {
+        if (port != null) {
+            throw mistake(
+                    "-p: Xen has dropped xend's relocation port. The move goes over ssh: set a Port in ssh_config.");
+        } else if (node != null) {
+            throw mistake("-n: xl chooses the NUMA node. Use xm vcpu-pin on the other host afterwards.");
+        } else if (changesHome) {
+            throw mistake("-c: A managed domain stays defined here. Use xm new on the other host, and xm delete here.");
         }
     }
 

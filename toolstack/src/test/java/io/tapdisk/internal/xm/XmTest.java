@@ -429,4 +429,46 @@ class XmTest {
         xm("block-configure", "web", "", "hdc:cdrom", "r");
         assertThat(calls()).endsWith("cd-insert|7|hdc|/a.iso", "cd-eject|7|hdc");
     }
+
+    @ParameterizedTest
+    @CsvSource(delimiter = '|', textBlock = """
+        dom0_mem=1G,max:2G gnttab_max_frames=0x40 | false
+        dom0_mem=1G,max:0x2G                      | true
+        console=com1 dom0-mem=1G                  | true
+        console=com1                              | false
+        """)
+    void automaticBallooningStaysOnForADom0MemThatXlDoesNotRecognise(String commandLine, boolean warned)
+            throws IOException {
+        write("info.out", "total_memory : 8192\nxen_commandline : " + commandLine + "\n");
+
+        assertThat(xm("info", "--check")).startsWith(warned ? "Warning: dom0_mem gives dom0 1024 MiB" : "No problems");
+    }
+
+    @ParameterizedTest
+    @CsvSource({
+        "migrate -p 8002 web other,ssh_config",
+        "migrate --node=1 web other,vcpu-pin",
+        "migrate -c web other,xm new",
+        "dump-core -R web,Use -C",
+        "create -V /dev/null,xl vncviewer",
+        "start --vncviewer --vncviewer-autopass web,xl vncviewer"
+    })
+    void droppedOptionsSayWhatToDoAndCallNoXl(String command, String advice) {
+        assertThat(refusal(command.split(" ", -1))).hasLineCount(1).contains(advice);
+        assertThat(folder.resolve("calls")).doesNotExist();
+    }
+
+    @Test
+    void aTypeWithoutADriverIsRefusedUnlessAnotherInstallationMayServeIt() throws IOException {
+        running(row("web", 7, "-b----"));
+        String disk = "tap:vdh:/img,xvda,w";
+
+        assertThat(refusal("create", "-n", "/dev/null", "disk=" + disk)).contains("vdh:/img: unknown type 'vdh'");
+        assertThat(refusal("block-attach", "web", disk)).contains("unknown type 'vdh'");
+        assertThat(folder.resolve("calls")).doesNotExist();
+        for (String elsewhere : List.of(",backend=store", ",script=/opt/other/block-tapdisk")) {
+            assertThat(xm("create", "-n", "/dev/null", "disk=" + disk + elsewhere))
+                    .contains("vdh:/img");
+        }
+    }
 }
