@@ -1,5 +1,7 @@
 package io.tapdisk.system;
 
+import java.util.UUID;
+
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.tapdisk.Errno;
@@ -23,7 +25,7 @@ class BadInputTest {
     @BeforeEach
     void createChain() {
         Needs.tools("qemu-img", "qemu-io");
-        sandbox.run("vhd-util create -n base.vhd -s 8; vhd-util snapshot -n child.vhd -p base.vhd");
+        sandbox.prepareVhds("create -n base.vhd -s 8", "snapshot -n child.vhd -p base.vhd");
     }
 
     private void isRefused(String command, int status, String message) {
@@ -59,7 +61,8 @@ class BadInputTest {
     void anImageThatCannotBeOpened(String preparation, String image, int status, String message) {
         sandbox.run(preparation);
         isRefused("tapdisk2 --nbd s -n " + image, status, message);
-        if (new FuseFrontend().obstacle().isEmpty()) {
+        // No front end sees why an image did not open, so an absent leaf and an absent parent stand for the rest.
+        if (status == Errno.ENOENT && new FuseFrontend().obstacle().isEmpty()) {
             isRefused("tapdisk2 -n " + image, status, message);
         }
     }

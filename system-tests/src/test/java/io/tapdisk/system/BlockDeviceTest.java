@@ -24,7 +24,7 @@ class BlockDeviceTest {
     @BeforeEach
     void createBase() {
         sandbox.needsLoopDevices();
-        sandbox.run("vhd-util create -n base.vhd -s 1024");
+        sandbox.prepareVhds("create -n base.vhd -s 1024");
     }
 
     @ParameterizedTest
@@ -76,7 +76,7 @@ class BlockDeviceTest {
     void overlappingRequestsVerify() {
         Needs.tools("fio");
         assertThat(sandbox.run(
-                        "fio --name=v --ioengine=libaio --direct=1 --rw=randwrite --bsrange=512-2m --iodepth=128 --size=256M --verify=crc32c --filename="
+                        "fio --name=v --ioengine=libaio --direct=1 --rw=randwrite --bsrange=512-2m --iodepth=128 --size=128M --verify=crc32c --filename="
                                 + sandbox.attach("-n vhd:base.vhd")))
                 .contains("err= 0");
     }

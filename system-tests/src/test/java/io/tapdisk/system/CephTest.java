@@ -149,7 +149,7 @@ class CephTest {
         String uri = serveNew("");
         assertThat(ceph.run("""
                 nbdsh -u %1$s -c 'h.pwrite(b"\\x01" * 4096, 0)'
-                pid=$(tap-ctl list | sed 's/.*pid=\\([0-9]*\\).*/\\1/')
+                pid=$(daemon_pid)
                 kill -STOP $pid; trap 'kill -CONT $pid' EXIT
                 other=$(tapdisk2 -n rbd:$i --nbd other.sock)
                 qemu-io -f raw -c 'read -P 1 0 4k' -c 'write -P 2 0 4k' "$other" >/dev/null

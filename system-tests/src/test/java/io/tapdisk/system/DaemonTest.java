@@ -20,7 +20,7 @@ class DaemonTest {
     @BeforeEach
     void createBase() {
         Needs.tools("qemu-io");
-        sandbox.run("vhd-util create -n base.vhd -s 8");
+        sandbox.prepareVhds("create -n base.vhd -s 8");
     }
 
     @Test

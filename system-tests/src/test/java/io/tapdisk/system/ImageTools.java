@@ -32,11 +32,7 @@ final class ImageTools implements AutoCloseable {
 
     /** Returns the output of a command, which must succeed. */
     String run(String command) {
-        WarmTools.Result result = tools.run(command);
-        assertThat(result.status())
-                .as("%s, which printed%n%s%s", command, result.out(), result.err())
-                .isZero();
-        return result.out();
+        return tools.outputOf(command);
     }
 
     String img(String arguments) {

@@ -38,9 +38,7 @@ class InspectionTest {
     }
 
     private String run(String command) {
-        WarmTools.Result result = tools.run(command);
-        assertThat(result.status()).as("%s: %s", command, result.err()).isZero();
-        return result.out().strip().replace(sandbox.folder().toString(), "<DIR>");
+        return tools.outputOf(command).strip().replace(sandbox.folder().toString(), "<DIR>");
     }
 
     private WarmTools.Result fails(int errno, String command) {

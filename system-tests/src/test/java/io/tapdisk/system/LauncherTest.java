@@ -3,6 +3,8 @@ package io.tapdisk.system;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.tapdisk.internal.tapctl.TapCtl;
+import java.io.IOException;
+import java.util.function.UnaryOperator;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
@@ -37,14 +39,31 @@ class LauncherTest {
                 new CommandLine(new TapCtl()).getSubcommands().keySet().stream().map(name -> "tap-ctl " + name));
     }
 
-    @ParameterizedTest
-    @MethodSource("commands")
-    void everyCommandHasHelpWithAnExampleAndAVersion(String command) {
-        assertThat(sandbox.run(command + " --help 2>&1"))
+    static Stream<String> programs() {
+        return commands().filter(command -> !command.contains(" "));
+    }
+
+    private static void hasHelpWithAnExampleAndAVersion(String command, UnaryOperator<String> run) {
+        assertThat(run.apply(command + " --help"))
                 .startsWith("Usage: " + command)
                 .containsPattern("Example:\\n.*" + command);
-        assertThat(sandbox.run(command + " --version 2>&1"))
-                .matches("[\\w-]+ \\(Tapdisk for Java\\) \\d+\\.\\d+\\.\\d+");
+        assertThat(run.apply(command + " --version")).matches("[\\w-]+ \\(Tapdisk for Java\\) \\d+\\.\\d+\\.\\d+");
+    }
+
+    @ParameterizedTest
+    @MethodSource("programs")
+    void everyProgramHasHelpWithAnExampleAndAVersion(String program) {
+        hasHelpWithAnExampleAndAVersion(program, line -> sandbox.run(line + " 2>&1"));
+    }
+
+    @Test
+    void everySubcommandHasHelpWithAnExampleAndAVersion() throws IOException {
+        try (WarmTools tools = new WarmTools(sandbox)) {
+            assertThat(commands().filter(command -> command.contains(" ")))
+                    .isNotEmpty()
+                    .allSatisfy(command -> hasHelpWithAnExampleAndAVersion(
+                            command, line -> tools.outputOf(line).strip()));
+        }
     }
 
     @Test

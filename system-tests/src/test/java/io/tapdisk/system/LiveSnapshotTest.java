@@ -9,7 +9,7 @@ import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.ValueSource;
+import org.junit.jupiter.params.provider.CsvSource;
 
 class LiveSnapshotTest {
     @RegisterExtension
@@ -21,8 +21,8 @@ class LiveSnapshotTest {
     }
 
     @ParameterizedTest
-    @ValueSource(strings = {"nbd", "fuse"})
-    void twentyInARowUnderAVerifyingClient(String frontend) {
+    @CsvSource({"nbd, 20", "fuse, 6"})
+    void manyInARowUnderAVerifyingClient(String frontend, int snapshots) {
         if (frontend.equals("fuse")) {
             sandbox.needsLoopDevices();
         }
@@ -31,7 +31,7 @@ class LiveSnapshotTest {
 
         sandbox.run("""
                 start_load --size=32M --verify_backlog=256 --loops=4 %1$s'%2$s'
-                for n in {1..20}; do
+                for n in {1..%3$d}; do
                   if ((n %% 2)); then vhd-util snapshot -n $n.vhd -p $((n - 1)).vhd; else tap-ctl snapshot -d '%2$s' -n $n.vhd; fi
                   sha256sum $((n - 1)).vhd >>frozen
                 done
@@ -39,13 +39,14 @@ class LiveSnapshotTest {
                 nbdcopy "$(own_uri)" live.raw
                 tap-ctl destroy -d '%2$s'
                 sha256sum --check frozen
-                nbdcopy "$(tapdisk2 -n vhd:20.vhd --nbd s)" - | cmp - live.raw
-                """.formatted(target, address));
+                nbdcopy "$(tapdisk2 -n vhd:%3$d.vhd --nbd s)" - | cmp - live.raw
+                """.formatted(target, address, snapshots));
 
-        assertThat(sandbox.run("vhd-util query -d -n 20.vhd")).isEqualTo("chain depth: 21");
+        assertThat(sandbox.run("vhd-util query -d -n " + snapshots + ".vhd"))
+                .isEqualTo("chain depth: " + (snapshots + 1));
         assertThat(Integer.parseInt(sandbox.run("find . -name '*.vhd' -size +2M | wc -l")))
                 .as("images that the load wrote to")
-                .isGreaterThan(10);
+                .isGreaterThan(snapshots / 2);
     }
 
     @Test

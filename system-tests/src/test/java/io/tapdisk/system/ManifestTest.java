@@ -101,7 +101,7 @@ class ManifestTest {
                                 "nbdsh -u " + uri
                                         + " -c 'import sys; a, n = %s, %s' -c 'for o in range(a, a + n, 1 << 22): sys.stdout.buffer.write(h.pread(min(1 << 22, a + n - o), o))'"))
                 .isEqualTo(row.hash());
-        sandbox.destroy(uri);
+        sandbox.stopAll();
         assertThat(fingerprint()).isEqualTo(before);
     }
 

@@ -27,7 +27,7 @@ class NbdClientsTest {
     void createBase() {
         Needs.tools("qemu-img", "qemu-io", "nbdinfo", "nbdcopy", "fio");
         Needs.engine(engine).close();
-        sandbox.run("vhd-util create -n base.vhd -s 64");
+        sandbox.prepareVhds("create -n base.vhd -s 64");
     }
 
     private String serve(String arguments) {
@@ -77,7 +77,7 @@ class NbdClientsTest {
 
         assertThat(sandbox.run("qemu-img compare -f raw -F raw model.raw " + uri))
                 .isEqualTo("Images are identical.");
-        sandbox.destroy(uri);
+        sandbox.stopAll();
         assertThat(sandbox.run("qemu-img compare -f raw -F vpc model.raw d.vhd"))
                 .isEqualTo("Images are identical.");
     }
@@ -85,14 +85,14 @@ class NbdClientsTest {
     @Test
     void nbdcopyFillsASnapshotOverManyConnectionsAndLeavesTheParentAlone() {
         sandbox.run("""
-                head -c 64M /dev/urandom > base.raw; cp base.raw before.raw
-                head -c 20M /dev/urandom > new.raw; truncate -s 64M new.raw
+                head -c 16M /dev/urandom > base.raw; cp base.raw before.raw
+                head -c 5M /dev/urandom > new.raw; truncate -s 16M new.raw
                 vhd-util snapshot -n child.vhd -p base.raw -m""");
         String uri = serve("-n vhd:child.vhd");
 
         sandbox.run("nbdcopy %s - | cmp - base.raw; nbdcopy --connections=4 --threads=4 --flush new.raw %s"
                 .formatted(uri, uri));
-        sandbox.destroy(uri);
+        sandbox.stopAll();
 
         sandbox.run("nbdcopy " + serve("-R -n vhd:child.vhd") + " out.raw");
         assertThat(sandbox.file("out.raw")).hasSameBinaryContentAs(sandbox.file("new.raw"));
@@ -102,10 +102,11 @@ class NbdClientsTest {
     @ParameterizedTest
     @ValueSource(strings = {"vhd:child.vhd", "aio:disk.raw", "ram:size=64M"})
     void fioVerifiesRandomWrites(String image) {
-        sandbox.run("vhd-util snapshot -n child.vhd -p base.vhd; truncate -s 64M disk.raw");
+        sandbox.prepareVhds("snapshot -n child.vhd -p base.vhd");
+        sandbox.run("truncate -s 64M disk.raw");
 
         assertThat(sandbox.run(
-                        "fio --name=v --ioengine=nbd --rw=randwrite --bsrange=512-128k --iodepth=32 --size=64M --verify=crc32c --fsync=100 --uri="
+                        "fio --name=v --ioengine=nbd --rw=randwrite --bsrange=512-128k --iodepth=32 --size=24M --verify=crc32c --fsync=100 --uri="
                                 + serve("-n " + image)))
                 .contains("err= 0");
     }

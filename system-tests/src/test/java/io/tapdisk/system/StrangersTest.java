@@ -30,21 +30,26 @@ class StrangersTest {
                 "cp secret box/p; vhd-util snapshot -m -n box/in.vhd -p box/p; ln -sf ../secret box/p",
                 "vhd-util snapshot -m -n box/mid.vhd -p secret; vhd-util snapshot -e -n box/in.vhd -p box/mid.vhd"
             })
-    void aParentOutsideTheFolderIsRefused(String preparation) {
-        sandbox.run(
-                "mkdir box box2; truncate -s 2M secret box2/secret; vhd-util create -n secret.vhd -s 2;" + preparation);
+    void aParentOutsideTheFolderIsRefused(String preparation) throws IOException {
+        sandbox.run("mkdir box box2; truncate -s 2M secret box2/secret");
+        sandbox.prepareVhds("create -n secret.vhd -s 2");
+        try (WarmTools tools = new WarmTools(sandbox)) {
+            Arrays.stream(preparation.split("; ", -1)).forEach(tools::outputOf);
 
-        for (String command : List.of(
-                "tapdisk2 --nbd s -n vhd:box/in.vhd",
-                "tap-ctl create -a vhd:box/in.vhd",
-                "vhd-util snapshot -e -n new.vhd -p box/in.vhd",
-                "vhd-util query -p -n box/in.vhd")) {
-            Sandbox.Outcome outcome = sandbox.attempt(command + " --confine box");
-            assertThat(outcome.err())
-                    .as(command)
-                    .hasLineCount(1)
-                    .contains("secret", "is outside " + sandbox.file("box"));
-            assertThat(outcome.status()).isEqualTo(Errno.EACCES);
+            // "command" has the real launcher run, which is what can start a daemon.
+            for (String command : List.of(
+                    "tapdisk2 --nbd s -n vhd:box/in.vhd",
+                    "command tap-ctl create -a vhd:box/in.vhd",
+                    "vhd-util snapshot -e -n new.vhd -p box/in.vhd",
+                    "vhd-util query -p -n box/in.vhd")) {
+                WarmTools.Result result = tools.run(command + " --confine box");
+
+                assertThat(result.err())
+                        .as(command)
+                        .hasLineCount(1)
+                        .contains("secret", "is outside " + sandbox.file("box"));
+                assertThat(result.status()).isEqualTo(Errno.EACCES);
+            }
         }
         assertThat(sandbox.processes()).isEmpty();
     }

@@ -1,6 +1,7 @@
 package io.tapdisk.system;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.assertj.core.api.Assertions.assertThat;
 
 import io.tapdisk.internal.cbtutil.CbtUtil;
 import io.tapdisk.internal.cli.Cli;
@@ -10,6 +11,7 @@ import io.tapdisk.internal.img.xen.QcowCreate;
 import io.tapdisk.internal.img.xen.QcowToRaw;
 import io.tapdisk.internal.img.xen.TapdiskDiff;
 import io.tapdisk.internal.img.xen.TapdiskStream;
+import io.tapdisk.internal.tapctl.TapCtl;
 import io.tapdisk.internal.tdutil.TdUtil;
 import io.tapdisk.internal.vhdutil.VhdUtil;
 import java.io.BufferedOutputStream;
@@ -26,11 +28,13 @@ import java.util.Map;
 import java.util.function.Supplier;
 import java.util.regex.Pattern;
 
-/** Runs the offline tools in one JVM that stays in a sandbox's folder, which is much quicker than starting one for each command. */
+/** Runs the tools in one JVM that stays in a sandbox's folder, which is much quicker than starting one for each command. */
 final class WarmTools implements AutoCloseable {
     private static final Map<String, Supplier<Object>> TOOLS = Map.of(
             "vhd-util",
             VhdUtil::new,
+            "tap-ctl",
+            TapCtl::new,
             "td-util",
             TdUtil::new,
             "cbt-util",
@@ -91,6 +95,15 @@ final class WarmTools implements AutoCloseable {
         } catch (IOException e) {
             throw new UncheckedIOException(command, e);
         }
+    }
+
+    /** Returns the output of a command, which must succeed. */
+    String outputOf(String command) {
+        Result result = run(command);
+        assertThat(result.status())
+                .as("%s, which printed%n%s%s", command, result.out(), result.err())
+                .isZero();
+        return result.out();
     }
 
     @Override
