@@ -9,7 +9,7 @@ CEPH_TESTS := Ceph*Test
 # Folders are listed too, so that removing a file causes a rebuild.
 SOURCES := pom.xml $(wildcard */pom.xml) $(shell find */src -path '*/src/test' -prune -o -print)
 SCRIPTS := .ci/run $(wildcard scripts/* $(addprefix distribution/src/,bin/* libexec/* training/* package/* shipped/debian/p*) \
-  system-tests/src/lab/*)
+  system-tests/src/lab/* system-tests/src/test/sh/*)
 
 .PHONY: all demo install uninstall package test lab-machines test-lab test-lab-extra test-ceph test-package soak bench \
   bench-jmh format clean
