@@ -1,7 +1,5 @@
 package io.tapdisk.system;
 
-import java.util.UUID;
-
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.tapdisk.Errno;

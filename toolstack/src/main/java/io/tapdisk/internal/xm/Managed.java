@@ -4,7 +4,6 @@ import io.tapdisk.DiskException;
 import io.tapdisk.internal.config.Domain;
 import java.util.ArrayList;
 import java.util.List;
-import picocli.CommandLine;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
