@@ -22,6 +22,9 @@ final class Server {
     /** While others lack memory, a client that holds some and finishes no request for this long is cut off. */
     private static final int HOARDING_MILLIS = 2000;
 
+    /** How long after a burst of long requests their memory goes back to the host. */
+    private static final int SHRINK_MILLIS = 3000;
+
     private final Disk disk;
     private final List<Listener> listeners = new ArrayList<>();
     private final Set<Handover> handovers = new LinkedHashSet<>();
@@ -29,15 +32,19 @@ final class Server {
     private final SharedBuffers buffers;
     private final Timer farewell;
     private final Timer hoarderSearch;
+    private final Timer shrinking;
     private boolean stopped;
 
     Server(Disk disk) {
         this.disk = disk;
         farewell = disk.loop().timer(() -> connections.forEach(Connection::cutOff));
         hoarderSearch = disk.loop().timer(this::cutOffHoarders);
+        shrinking = disk.loop().timer(() -> buffers().shrinkIfUnused());
         Runnable relieve = () -> connections.forEach(Connection::roomMayHaveCome);
         buffers = new SharedBuffers(
-                () -> hoarderSearch.start(HOARDING_MILLIS), () -> disk.loop().defer(relieve));
+                () -> hoarderSearch.start(HOARDING_MILLIS),
+                () -> disk.loop().defer(relieve),
+                () -> shrinking.start(SHRINK_MILLIS));
     }
 
     Disk disk() {
@@ -120,6 +127,7 @@ final class Server {
 
     private void releaseIfOver() {
         if (stopped && connections.isEmpty()) {
+            shrinking.stop();
             buffers.close();
         }
     }

@@ -12,11 +12,13 @@ final class SharedBuffers implements AutoCloseable {
     private final ArrayDeque<Buffers> waiting = new ArrayDeque<>();
     private final Runnable onShortage;
     private final Runnable onRelief;
+    private final Runnable onReturn;
 
-    /** After {@code onRelief}, those who wait must be made to ask again. */
-    SharedBuffers(Runnable onShortage, Runnable onRelief) {
+    /** After {@code onRelief}, those who wait must be made to ask again. {@code onReturn} runs for each buffer given. */
+    SharedBuffers(Runnable onShortage, Runnable onRelief, Runnable onReturn) {
         this.onShortage = onShortage;
         this.onRelief = onRelief;
+        this.onReturn = onReturn;
     }
 
     /** Returns {@link BufferPool#NONE} if it is not the asker's turn, or there is no room. The asker is then in the queue. */
@@ -39,9 +41,14 @@ final class SharedBuffers implements AutoCloseable {
 
     void give(long buffer, int bytes) {
         pool.give(buffer, bytes);
+        onReturn.run();
         if (isShort()) {
             onRelief.run();
         }
+    }
+
+    void shrinkIfUnused() {
+        pool.shrinkIfUnused();
     }
 
     boolean isShort() {

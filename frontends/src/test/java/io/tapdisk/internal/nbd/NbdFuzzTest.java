@@ -31,6 +31,7 @@ public class NbdFuzzTest {
             () -> {
                 throw new AssertionError("an earlier session kept shared memory");
             },
+            () -> {},
             () -> {});
 
     @Test

@@ -8,6 +8,7 @@ import java.util.Optional;
 
 /** Pages from {@code mmap}. Close one only when neither the kernel nor any thread can still use it. */
 public final class Mapping implements AutoCloseable {
+    private static final int MADV_DONTNEED = 4;
     private static final int MADV_HUGEPAGE = 14;
     private static final int PROT_READ = 1;
     private static final int PROT_READ_WRITE = 3;
@@ -84,6 +85,11 @@ public final class Mapping implements AutoCloseable {
     public Mapping inHugePages() {
         Syscall.MADVISE.call(address, bytes, MADV_HUGEPAGE);
         return this;
+    }
+
+    /** Gives anonymous pages back, and their content with them. Locked ones stay. */
+    public void dropPages() {
+        Syscall.MADVISE.call(address, bytes, MADV_DONTNEED);
     }
 
     public long address() {

@@ -61,6 +61,13 @@ public final class BufferPool implements AutoCloseable {
         }
     }
 
+    /** Gives the memory back to the host until it is next used, unless a buffer is out. */
+    public void shrinkIfUnused() {
+        if (largestFree[1] == rootOrder) {
+            region.dropPages();
+        }
+    }
+
     public boolean contains(long address) {
         return address >= region.address() && address < region.address() + (long) pages * Memory.PAGE_BYTES;
     }

@@ -37,4 +37,20 @@ class BufferPoolTest {
             assertThat(pool.take(1)).isEqualTo(BufferPool.NONE);
         }
     }
+
+    @Test
+    void pagesAreDroppedOnlyWhileNoBufferIsOut() {
+        try (BufferPool pool = new BufferPool(CAPACITY)) {
+            long buffer = pool.take(1);
+            Memory.putInt(buffer, 7);
+
+            pool.shrinkIfUnused();
+            assertThat(Memory.getInt(buffer)).isEqualTo(7);
+
+            pool.give(buffer, 1);
+            pool.shrinkIfUnused();
+            assertThat(pool.take(1)).isEqualTo(buffer);
+            assertThat(Memory.getInt(buffer)).isZero();
+        }
+    }
 }
