@@ -28,6 +28,10 @@ final class BlockMap {
         return table;
     }
 
+    long diskSize() {
+        return diskSize;
+    }
+
     /** Returns how much of a block lies inside the disk. */
     int usedBytes(int block) {
         return (int) Math.min(blockBytes(), diskSize - (long) block * blockBytes());

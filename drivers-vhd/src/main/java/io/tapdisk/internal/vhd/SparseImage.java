@@ -20,6 +20,10 @@ final class SparseImage implements Image {
     private final Host host;
     private final BlockMap map;
     private final BitmapCache cache;
+
+    /** Empty while there is a writer. */
+    private final Gaps gaps;
+
     private final @Nullable PendingLog log;
     private @Nullable SparseWriter writer;
 
@@ -30,12 +34,13 @@ final class SparseImage implements Image {
         this.host = host;
         file = vhd.file();
         map = new BlockMap(vhd);
+        gaps = new Gaps(map);
         cache = new BitmapCache(file, map, host, cacheBytes, this::serveInBlock, () -> writer);
     }
 
     @Override
     public long size() {
-        return vhd.footer().currentSize();
+        return map.diskSize();
     }
 
     @Override
@@ -91,6 +96,7 @@ final class SparseImage implements Image {
     private void change(Request request) {
         try {
             if (writer == null) {
+                gaps.forget();
                 writer = new SparseWriter(vhd, map, cache, host, log);
             }
         } catch (DiskException e) {
@@ -145,12 +151,19 @@ final class SparseImage implements Image {
     }
 
     private void readInBlock(Request request) {
+        if (gaps.cover(request.offset(), request.length())) {
+            request.askParent();
+            return;
+        }
         if (map.isFull(map.blockAt(request.offset()))) {
             readRun(request, true);
             return;
         }
         Bitmap bitmap = readyBitmap(request);
         if (bitmap != null) {
+            if (writer == null) {
+                gaps.learn(request.offset(), bitmap.bits);
+            }
             while (runBytes(request, bitmap) < request.length()) {
                 boolean present = isPresent(request, bitmap);
                 readRun(request.split(runBytes(request, bitmap)), present);

@@ -34,7 +34,7 @@ public final class VhdDriver implements Driver, ChildMaker, EncryptingDriver, Im
     private static final String RAW = "aio";
 
     /** Holds the bitmaps of 16 GiB of partly written blocks. Full blocks need none. */
-    private static final int DEFAULT_CACHE_BYTES = 4 << 20;
+    private static final int DEFAULT_CACHE_BYTES = 16 << 20;
 
     private final int cacheBytes;
     private final boolean servesCiphertext;

@@ -128,6 +128,33 @@ class SparseImageTest {
     }
 
     @Test
+    void aKnownGapNeedsNoBitmapAndHidesNoData() throws DiskException {
+        int part = BLOCK / 64;
+        write(2L * part - 512, filled(512, 1));
+        write(BLOCK, filled(512, 2));
+
+        try (DiskClient client = Images.open(storage, IMAGE, Images.ONE_SLOT)) {
+            assertThat(client.read(0, 512)).containsOnly(0);
+            assertThat(client.read(BLOCK, 512)).containsOnly(2);
+            AtomicInteger operations = new AtomicInteger();
+            storage.beforeEachOperation(_ -> {
+                operations.incrementAndGet();
+                return 0;
+            });
+            assertThat(client.read(2L * part, BLOCK - 2 * part)).containsOnly(0);
+            assertThat(operations).hasValue(0);
+
+            assertThat(client.read(0, 2 * part)).endsWith(filled(512, 1));
+            assertThat(client.read(2L * part - 512, part)).startsWith(filled(512, 1));
+            client.write(0, filled(512, 3));
+            assertThat(client.read(0, 512)).containsOnly(3);
+            assertThat(client.read(3L * part, 512)).containsOnly(0);
+            client.write(3L * part, filled(512, 4));
+            assertThat(client.read(3L * part, 512)).containsOnly(4);
+        }
+    }
+
+    @Test
     void aFullBlockEntersTheBatmapAndThenNeedsNoBitmapRead() throws DiskException {
         write(BLOCK, filled(BLOCK, 1));
         assertThat(intAt(BATMAP)).isEqualTo(0x40000000);
