@@ -18,11 +18,12 @@ public final class Engines {
         if (forced != null && !forced.isEmpty()) {
             return named(forced);
         }
+        Polling polling = Polling.fromEnvironment();
         try {
-            return named(IO_URING);
+            return UringEngine.open(polling);
         } catch (DiskException denied) {
             try {
-                return named(LIBAIO);
+                return LibaioEngine.open(polling);
             } catch (DiskException alsoDenied) {
                 throw DiskException.of(alsoDenied, "no I/O engine works here: " + denied.getMessage());
             }
@@ -31,8 +32,8 @@ public final class Engines {
 
     public static IoEngine named(String name) throws DiskException {
         return switch (name) {
-            case IO_URING -> UringEngine.open();
-            case LIBAIO -> LibaioEngine.open();
+            case IO_URING -> UringEngine.open(Polling.fromEnvironment());
+            case LIBAIO -> LibaioEngine.open(Polling.fromEnvironment());
             default ->
                 throw new DiskException(
                         Errno.EINVAL, VARIABLE + "=" + name + ": expected " + IO_URING + " or " + LIBAIO);

@@ -11,9 +11,12 @@ abstract class KernelEngine implements IoEngine {
     final Slots slots = new Slots();
 
     private final ArrayDeque<Operation> completed = new ArrayDeque<>();
+    private final Polling polling;
     private int unfinished;
+    private boolean woken;
 
-    KernelEngine() throws DiskException {
+    KernelEngine(Polling polling) throws DiskException {
+        this.polling = polling;
         doorbell = new Doorbell();
         workers = new Workers(doorbell);
     }
@@ -31,12 +34,42 @@ abstract class KernelEngine implements IoEngine {
 
     @Override
     public final void turn(long timeoutNanos) {
-        exchange(hasCompletions() ? 0 : timeoutNanos);
+        if (hasCompletions() || timeoutNanos == 0) {
+            exchange(0);
+        } else {
+            await(timeoutNanos);
+        }
         for (int count = completed.size(); count > 0; count--) {
             Operation operation = completed.remove();
             unfinished--;
             operation.completed(operation.result);
         }
+    }
+
+    private void await(long timeoutNanos) {
+        long start = System.nanoTime();
+        long window = Math.min(timeoutNanos, polling.nanosFrom(start));
+        if (!poll(start, window)) {
+            exchange(timeoutNanos == FOREVER ? FOREVER : timeoutNanos - window);
+        }
+        polling.waited(System.nanoTime() - start);
+    }
+
+    /** Returns true if a completion or a wake-up has come. */
+    @SuppressWarnings("ThreadPriorityCheck") // Yielding is for fairness here, and nothing relies on it.
+    private boolean poll(long start, long window) {
+        woken = false;
+        for (long now = start; now - start < window; ) {
+            exchange(0);
+            if (hasCompletions() || woken) {
+                return true;
+            }
+            long offered = System.nanoTime();
+            Thread.yield();
+            now = System.nanoTime();
+            polling.gaveWay(offered, now);
+        }
+        return false;
     }
 
     final void finish(Operation operation, long result) {
@@ -49,6 +82,7 @@ abstract class KernelEngine implements IoEngine {
     }
 
     final void answerDoorbell() {
+        woken = true;
         doorbell.reset();
         workers.drainTo(completed);
     }

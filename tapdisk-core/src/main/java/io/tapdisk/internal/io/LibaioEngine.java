@@ -40,18 +40,19 @@ final class LibaioEngine extends KernelEngine {
     private final ArrayDeque<Operation> forStorage = new ArrayDeque<>();
     private final PollSet peers = new PollSet(doorbell.fd(), this::finish);
 
-    private LibaioEngine(long context) throws DiskException {
+    private LibaioEngine(long context, Polling polling) throws DiskException {
+        super(polling);
         this.context = context;
         for (long index = 0; index < DEPTH; index++) {
             Memory.putLong(iocbPointers.address() + index * Long.BYTES, iocb(index));
         }
     }
 
-    static LibaioEngine open() throws DiskException {
+    static LibaioEngine open(Polling polling) throws DiskException {
         try (Arena arena = Arena.ofConfined()) {
             long context = arena.allocate(ValueLayout.JAVA_LONG).address();
             Syscall.check(Syscall.IO_SETUP.call(DEPTH, context), "libaio");
-            return new LibaioEngine(Memory.getLong(context));
+            return new LibaioEngine(Memory.getLong(context), polling);
         }
     }
 

@@ -32,14 +32,15 @@ final class UringEngine extends KernelEngine implements Uring.Reaper {
     private int storageInFlight;
     private boolean watchingDoorbell;
 
-    private UringEngine(Uring ring) throws DiskException {
+    private UringEngine(Uring ring, Polling polling) throws DiskException {
+        super(polling);
         this.ring = ring;
     }
 
-    static UringEngine open() throws DiskException {
+    static UringEngine open(Polling polling) throws DiskException {
         Uring ring = Uring.open();
         try {
-            return new UringEngine(ring);
+            return new UringEngine(ring, polling);
         } catch (DiskException e) {
             ring.close();
             throw e;

@@ -23,6 +23,7 @@ import java.util.stream.IntStream;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.Parameter;
 import org.junit.jupiter.params.ParameterizedClass;
@@ -182,6 +183,19 @@ class EngineContractTest {
         Memory.putLong(page(2), address);
         Memory.putLong(page(2) + 8, length);
         return page(1);
+    }
+
+    /** Such short waits bring on polling, which must not swallow a wake-up and then sleep. */
+    @Test
+    @Timeout(value = 60, threadMode = Timeout.ThreadMode.SEPARATE_THREAD)
+    void eachOfManyWakeUpsEndsATurn() throws DiskException {
+        try (IoEngine own = Engines.named(name)) {
+            for (int count = 0; count < 50_000; count++) {
+                own.wake();
+                own.turn(IoEngine.FOREVER);
+            }
+            assertThat(own.isIdle()).isTrue();
+        }
     }
 
     @Test
