@@ -6,7 +6,7 @@ import io.tapdisk.internal.sys.Memory;
 import io.tapdisk.internal.sys.UnixSockets;
 import java.util.ArrayDeque;
 
-/** Files and sockets on one io_uring, with one system call per turn. */
+/** Files and sockets on one io_uring, with few system calls per turn. */
 final class UringEngine extends KernelEngine implements Uring.Reaper {
     private static final int IORING_OP_FSYNC = 3;
     private static final int IORING_OP_POLL_ADD = 6;
@@ -24,6 +24,8 @@ final class UringEngine extends KernelEngine implements Uring.Reaper {
 
     /** Bounds what the kernel pins for us. Sockets do not count, so idle clients cannot hold up storage. */
     private static final int MAX_STORAGE_IN_FLIGHT = 512;
+
+    private static final int FIRST_BATCH = 4;
 
     private final Uring ring;
     private final ArrayDeque<Operation> forPeers = new ArrayDeque<>();
@@ -90,13 +92,25 @@ final class UringEngine extends KernelEngine implements Uring.Reaper {
         while (!forPeers.isEmpty() && ring.hasRoom()) {
             push(forPeers.remove());
         }
-        while (!forStorage.isEmpty() && storageInFlight < MAX_STORAGE_IN_FLIGHT && ring.hasRoom()) {
-            storageInFlight++;
-            push(forStorage.remove());
-        }
+        pushForStorage();
         // A full queue may have left work behind, which must not wait for a completion.
         ring.enter(ring.hasRoom() ? timeoutNanos : 0);
         ring.reap(this);
+    }
+
+    /** The kernel holds a batch back until it has prepared all of it. A small first one puts the device to work meanwhile. */
+    private void pushForStorage() {
+        int batchEnd = FIRST_BATCH;
+        for (int pushed = 0;
+                !forStorage.isEmpty() && storageInFlight < MAX_STORAGE_IN_FLIGHT && ring.hasRoom();
+                pushed++) {
+            if (pushed == batchEnd) {
+                ring.enter(0);
+                batchEnd = 2 * batchEnd + FIRST_BATCH;
+            }
+            storageInFlight++;
+            push(forStorage.remove());
+        }
     }
 
     private void push(Operation op) {
