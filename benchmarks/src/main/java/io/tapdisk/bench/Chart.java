@@ -5,10 +5,10 @@ import java.util.List;
 
 /** The scoreboard as SVG: a bar for each row, which reaches the line if the target is met. */
 final class Chart {
-    private static final int WIDTH = 820;
+    private static final int WIDTH = 850;
     private static final int ROW_HEIGHT = 17;
     private static final int TOP = 44;
-    private static final int BARS_LEFT = 390;
+    private static final int BARS_LEFT = 420;
     private static final int TARGET_LENGTH = 110;
     private static final int LONGEST_IN_TARGETS = 2;
     private static final int BARS_RIGHT = BARS_LEFT + LONGEST_IN_TARGETS * TARGET_LENGTH;
