@@ -33,7 +33,7 @@ import java.util.Optional;
 public final class VhdDriver implements Driver, ChildMaker, EncryptingDriver, ImageEditor.Provider, FileImageMaker {
     private static final String RAW = "aio";
 
-    /** Holds the bitmaps of 16 GiB of partly written blocks. Full blocks need none. */
+    /** Holds the bitmaps of 64 GiB of partly written blocks. Full blocks need none. */
     private static final int DEFAULT_CACHE_BYTES = 16 << 20;
 
     private final int cacheBytes;
